@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-long lint bench
+
+demo: $(VENV)/installed
+	$(BIN)/eeg-streamer demo $(ARGS)
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest -n 2 $(ARGS)
+
+test-long: $(VENV)/installed-test
+	$(BIN)/pytest -n 2 -m long --timeout 1500 $(ARGS)
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict streamer adapters
+
+bench: $(VENV)/installed-bench
+	$(BIN)/python -m benchmarks.latency
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q -c constraints.txt -e .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q -c constraints.txt -e ".[$*]"
+	touch $@

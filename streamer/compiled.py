@@ -1,0 +1,40 @@
+"""How kernels are compiled.
+
+numba's cache misses edits to helpers in other files, so a kernel calls only kernels, and reads
+only constants, of its own file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Named one by one, because fastmath=True would also delete the NaN checks.
+_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def _compile(function: _Function, **extra: str) -> _Function:
+    # Without numba's runtime a kernel cannot allocate, and a row view costs no reference count.
+    options = dict(nogil=True, error_model="numpy", fastmath=_FASTMATH, _nrt=False, **extra)
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No cache folder is writable: compile at each start.
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that releases the GIL and never raises on division."""
+    return _compile(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a helper into its callers, for use inside loops that must vectorise."""
+    return _compile(function, inline="always")

@@ -1,0 +1,127 @@
+"""The configuration, as pydantic models. docs/configuration.md describes every key."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from streamer import limits
+from streamer.channels import ChannelSettings
+from streamer.presets import preset_names, preset_values
+from streamer.settings import Settings, validate
+from streamer.stages.adaptive import AdaptiveSettings
+
+AnyStage = Annotated[AdaptiveSettings, Field(discriminator="kind")]
+
+
+class CascadeSettings(Settings):
+    """A preset, or a list of stages."""
+
+    preset: str | None = None
+    stages: tuple[AnyStage, ...] | None = Field(None, min_length=1, max_length=limits.MAX_STAGES)
+    mains_hz: float | None = Field(None, ge=15, le=70)
+
+    @field_validator("preset")
+    @classmethod
+    def _check_preset(cls, name: str | None) -> str | None:
+        if name is not None and name not in preset_names():
+            raise ValueError(f"should be one of {', '.join(preset_names())}")
+        return name
+
+    @model_validator(mode="after")
+    def _check_stages(self) -> Self:
+        names = [stage.name for stage in self.stages or ()]
+        if self.preset and names:
+            raise ValueError("give either preset or stages, not both")
+        if len(set(names)) < len(names):
+            raise ValueError(f"each stage needs a name of its own; got {', '.join(names)}")
+        return self
+
+    def resolved_stages(self) -> tuple[AnyStage, ...]:
+        if self.stages is not None:
+            return self.stages
+        return validate(CascadeSettings, preset_values(self.preset or "default")).resolved_stages()
+
+
+class StreamSelector(Settings):
+    """Picks an LSL stream. Every field that is given must match."""
+
+    name: str | None = None
+    type: str | None = None
+    source_id: str | None = None
+    host: str | None = None
+    accept_other_device: bool = False
+
+    @property
+    def criteria(self) -> dict[str, str]:
+        values = {key: getattr(self, key) for key in ("name", "type", "source_id", "host")}
+        return {key: value for key, value in values.items() if value is not None}
+
+
+class SourceSettings(StreamSelector):
+    rate_hz: float | None = Field(None, ge=limits.MIN_RATE_HZ, le=limits.MAX_RATE_HZ)
+    buffer_s: int = Field(30, ge=1, le=limits.MAX_BUFFER_S)
+
+
+class ReplaySettings(Settings):
+    file: Path | None = None
+    speed: float = Field(1.0, ge=0.01, le=1000)
+    start_s: float = Field(0.0, ge=0)
+    loop: bool = False
+    wait_for_consumer: bool = False
+
+
+class OutputSettings(Settings):
+    carry_other_channels: bool = False
+
+
+class MqttSettings(Settings):
+    url: str | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if url is None:
+            return url
+        if ":" in url.partition("://")[2].rpartition("@")[0]:
+            raise ValueError(
+                "should hold no password; use EEG_STREAMER_MQTT__PASSWORD or mqtt.password_file"
+            )
+        parts = urlsplit(url)
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.port == 0:
+            raise ValueError("should be mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS")
+        return url
+
+
+class LogSettings(Settings):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class Config(Settings):
+    """Everything that a configuration file can hold."""
+
+    instance: str | None = Field(None, pattern=r"^[A-Za-z0-9_.-]{1,128}$")
+    source: SourceSettings = SourceSettings()
+    replay: ReplaySettings = ReplaySettings()
+    channels: ChannelSettings = ChannelSettings()
+    cascade: CascadeSettings = CascadeSettings()
+    output: OutputSettings = OutputSettings()
+    mqtt: MqttSettings = MqttSettings()
+    log: LogSettings = LogSettings()
+
+
+def as_config(config: Config | Mapping[str, Any] | None, preset: str | None = None) -> Config:
+    """Check a caller's configuration, and put `preset` in place of its stages."""
+    checked = config if isinstance(config, Config) else validate(Config, config or {})
+    if preset is None:
+        return checked
+    cascade = {"preset": preset, "mains_hz": checked.cascade.mains_hz}
+    return validate(Config, {**dict(checked), "cascade": cascade})

@@ -1,0 +1,112 @@
+"""Chooses among the streams on offer."""
+
+import re
+from collections.abc import Sequence
+
+from streamer.config import SourceSettings, StreamSelector
+from streamer.errors import InputError
+from streamer.limits import check_shape
+from streamer.ports import Offer
+
+OWN_ID_PREFIX = "eeg-streamer:"
+
+
+def is_ours(offer: Offer) -> bool:
+    return offer.source_id.startswith(OWN_ID_PREFIX)
+
+
+def matching(offers: Sequence[Offer], selector: StreamSelector) -> list[Offer]:
+    """The offers that a selector picks. Without a name, type or id, the source is any EEG."""
+    wanted = selector.criteria
+
+    def fits(offer: Offer, key: str) -> bool:
+        actual: str = getattr(offer, key)
+        if key in ("type", "host"):
+            return actual.casefold() == wanted[key].casefold()
+        return actual == wanted[key]
+
+    found = [offer for offer in offers if all(fits(offer, key) for key in wanted)]
+    if selector.name is None and selector.source_id is None:
+        found = [offer for offer in found if not is_ours(offer)]
+    if not isinstance(selector, SourceSettings):
+        return found
+    # One device often gives its EEG and its other streams the same name or id.
+    eeg = [offer for offer in found if offer.holds_eeg]
+    return eeg if eeg or wanted.keys() <= {"host"} else found
+
+
+def check_usable(offer: Offer) -> None:
+    """Refuse a stream that cannot be filtered, with the cause."""
+    if offer.is_text:
+        raise InputError(f"stream {offer.name!r} carries strings, not numbers")
+    if offer.rate_hz <= 0:
+        raise InputError(f"stream {offer.name!r} has an irregular rate; filters need a regular one")
+    try:
+        check_shape(offer.channel_count, offer.rate_hz)
+    except InputError as error:
+        raise InputError(f"stream {offer.name!r}: {error}") from None
+
+
+def stable_id(source_id: str) -> str:
+    """pylsl fills in a missing id with a hash that changes at each start."""
+    return "" if re.fullmatch(r"-?\d{14,19}", source_id) else source_id
+
+
+def same_device(one: Offer, other: Offer) -> bool:
+    """Neither a name nor an id is unique on its own, so all must agree."""
+    return (one.name, one.type, one.host, stable_id(one.source_id)) == (
+        other.name,
+        other.type,
+        other.host,
+        stable_id(other.source_id),
+    )
+
+
+class Seeker:
+    """Finds one stream, and after that only the same device again."""
+
+    def __init__(self, selector: StreamSelector, what: str) -> None:
+        self._selector, self._what = selector, what
+        self._others: set[str] = set()
+        self.known: Offer | None = None
+
+    def choose(self, offers: Sequence[Offer]) -> Offer | str:
+        """The offer to open, or why there is none. Raises if the first choice is ambiguous."""
+        found = matching(offers, self._selector)
+        if self.known is None:
+            if len(found) > 1:
+                lines = "".join(f"\n  {offer}" for offer in found)
+                raise InputError(
+                    f"{len(found)} streams could be {self._what}:{lines}\nChoose one by name "
+                    "(--stream NAME for the EEG), or by source_id or host in the configuration"
+                )
+            return found[0] if found else self._waiting(offers)
+        same = [
+            offer
+            for offer in found
+            if same_device(offer, self.known) and offer.uid not in self._others
+        ]
+        if len(same) == 1:
+            return same[0]
+        if len(found) == 1 and self._selector.accept_other_device:
+            return found[0]
+        waiting = f"waiting for {self.known} to return"
+        if not found:
+            return waiting
+        return (
+            f"{waiting}; not taking {', '.join(map(str, found))}, which may be another device "
+            "(restart, or set accept_other_device)"
+        )
+
+    def remember(self, chosen: Offer, offers: Sequence[Offer]) -> None:
+        """A stream that ran beside the chosen one is not its restart, however alike they look."""
+        self.known = chosen
+        self._others = {offer.uid for offer in offers if offer.uid != chosen.uid}
+
+    def _waiting(self, offers: Sequence[Offer]) -> str:
+        wanted = ", ".join(f"{key} {value!r}" for key, value in self._selector.criteria.items())
+        seen = "; ".join(sorted(str(offer) for offer in offers if not is_ours(offer)))
+        return (
+            f"waiting for {self._what}{f' with {wanted}' if wanted else ''}; "
+            f"{f'visible: {seen}' if seen else 'no streams are visible'}"
+        )

@@ -1,0 +1,1 @@
+"""The simulator, and measures of how well a cascade cleans."""

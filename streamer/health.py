@@ -1,0 +1,47 @@
+"""The one snapshot that every reporter shows. docs/health.md describes the fields."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from streamer.stages.base import StageState
+
+State = Literal["waiting", "running", "source_lost", "stopped", "failed"]
+
+
+class _Snapshot(BaseModel):
+    # pydantic writes NaN as null, so the JSON is always valid.
+    model_config = ConfigDict(frozen=True)
+
+
+class Latency(_Snapshot):
+    """From a block's arrival to its last push."""
+
+    p50: float
+    p99: float
+    max: float
+
+
+class StageHealth(_Snapshot):
+    state: StageState
+    removed_rms_uv: float
+    resets: int
+
+
+class Health(_Snapshot):
+    state: State = "waiting"
+    source: str | None = None
+    uptime_s: float = 0.0
+    samples_in: int = 0
+    samples_out: int = 0
+    samples_lost: int = 0
+    nominal_rate_hz: float | None = None
+    measured_rate_hz: float | None = None
+    backlog_samples: int = 0
+    latency_ms: Latency | None = None
+    delay_samples: int = 0
+    delay_ms: float = 0.0
+    mains_hz: float | None = None
+    stages: dict[str, StageHealth] = {}
+    bad_channels: dict[str, str] = {}
+    conditions: dict[str, str] = {}

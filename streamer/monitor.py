@@ -1,0 +1,114 @@
+"""Turns counters into health snapshots, and logs each condition when it starts and ends."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from streamer.health import Health, Latency, StageHealth, State
+from streamer.pipeline import Pipeline
+from streamer.pump import Counters
+
+log = logging.getLogger(__name__)
+
+_RATE_SNAPSHOTS = 30
+
+
+class ConditionLog:
+    """Logs changes in the set of things that are wrong."""
+
+    def __init__(self) -> None:
+        self._active: dict[str, str] = {}
+
+    def update(self, conditions: Mapping[str, str]) -> None:
+        for key, message in self._active.items():
+            if key not in conditions:
+                log.info("over: %s", message)
+        for key, message in conditions.items():
+            if key not in self._active:
+                log.warning("%s", message)
+        self._active = {key: self._active.get(key, text) for key, text in conditions.items()}
+
+
+class Monitor:
+    """Figures that are rates or RMS values cover the time since the snapshot before."""
+
+    def __init__(self, counters: Counters, started_s: float) -> None:
+        self._counters, self._started_s = counters, started_s
+        self._conditions = ConditionLog()
+        self._pipeline: Pipeline | None = None
+        self._energy_uv2: dict[str, float] = {}
+        self._samples_out = 0
+        self._arrivals: deque[tuple[float, int]] = deque(maxlen=_RATE_SNAPSHOTS)
+
+    def snapshot(
+        self,
+        now_s: float,
+        state: State,
+        pipeline: Pipeline | None,
+        backlog_samples: int,
+        conditions: Mapping[str, str],
+    ) -> Health:
+        counters = self._counters
+        conditions = {**conditions, **(pipeline.conditions() if pipeline else {})}
+        self._conditions.update(conditions)
+        health = Health(
+            state=state,
+            uptime_s=round(now_s - self._started_s, 1),
+            samples_out=counters.samples_out,  # Read first, so that it never exceeds samples_in.
+            samples_in=counters.samples_in,
+            samples_lost=counters.samples_lost,
+            backlog_samples=backlog_samples,
+            latency_ms=self._latency(),
+            conditions=conditions,
+        )
+        if pipeline is None:
+            return health
+        cascade = pipeline.cascade
+        mains_hz = next(
+            (each.mains_hz for each in cascade.status().values() if each.mains_hz), None
+        )
+        return health.model_copy(
+            update={
+                "source": pipeline.stream.name,
+                "nominal_rate_hz": pipeline.stream.rate_hz,
+                "measured_rate_hz": self._rate(now_s, state),
+                "delay_samples": cascade.delay_samples,
+                "delay_ms": 1000 * cascade.delay_samples / pipeline.rate_hz,
+                "mains_hz": mains_hz and round(mains_hz, 3),
+                "stages": self._stages(pipeline),
+                "bad_channels": cascade.bad_channels(),
+            }
+        )
+
+    def _rate(self, now_s: float, state: State) -> float | None:
+        if state != "running":
+            self._arrivals.clear()
+            return None
+        self._arrivals.append((now_s, self._counters.samples_in))
+        then_s, count = self._arrivals[0]
+        return (self._counters.samples_in - count) / (now_s - then_s) if now_s > then_s else None
+
+    def _latency(self) -> Latency | None:
+        waiting = self._counters.latencies_s
+        taken_s = [waiting.popleft() for _ in range(len(waiting))]
+        if not taken_s:
+            return None
+        p50, p99, most = (1000 * np.percentile(taken_s, [50, 99, 100])).round(3)
+        return Latency(p50=p50, p99=p99, max=most)
+
+    def _stages(self, pipeline: Pipeline) -> dict[str, StageHealth]:
+        before = self._energy_uv2 if pipeline is self._pipeline else {}
+        count = max(self._counters.samples_out - self._samples_out, 1)
+        self._pipeline, self._samples_out = pipeline, self._counters.samples_out
+        self._energy_uv2 = energy = pipeline.cascade.removed_energy_uv2()
+        return {
+            name: StageHealth(
+                state=status.state,
+                removed_rms_uv=math.sqrt((energy[name] - before.get(name, 0.0)) / count),
+                resets=status.resets,
+            )
+            for name, status in pipeline.cascade.status().items()
+        }

@@ -1,0 +1,67 @@
+"""Fits the configured stages to a source's channels."""
+
+from dataclasses import dataclass
+
+from streamer.channels import ROLES, Montage, find_channel
+from streamer.config import CascadeSettings
+from streamer.errors import InputError
+from streamer.stages.base import Layout, StageSettings
+from streamer.text import listing
+
+
+@dataclass(frozen=True)
+class Step:
+    settings: StageSettings
+    layout: Layout
+
+
+@dataclass(frozen=True)
+class Plan:
+    eeg: list[int]
+    sources: list[int]
+    """The input channel behind each column of the stages' signals."""
+    steps: list[Step]
+    summary: list[str]
+
+
+def _references(stage: StageSettings, montage: Montage) -> tuple[int, ...]:
+    wanted = stage.wanted_references
+    if isinstance(wanted, str):
+        return montage.indices(wanted)
+    key = f"the reference of stage {stage.name}"
+    return tuple(find_channel(montage.labels, each, key) for each in wanted or ())
+
+
+def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) -> Plan:
+    """Give each stage its columns, and leave out those whose reference is absent."""
+    labels, eeg = montage.labels, list(montage.indices("eeg"))
+    if not eeg:
+        raise InputError(
+            f"no EEG channel among {listing(labels, 64)}; name the EEG channels by label or "
+            f"index in the configuration, as in [channels] eeg = [{labels[0]!r}]"
+        )
+    summary = [
+        f"{role} channels: {listing([labels[index] for index in montage.indices(role)])}"
+        for role in ROLES
+        if montage.indices(role)
+    ]
+    stages = [(stage, _references(stage, montage)) for stage in settings.resolved_stages()]
+    references = sorted({index for _, indices in stages for index in indices})
+    steps = []
+    for stage, indices in stages:
+        if stage.wanted_references is not None and not indices:
+            summary.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
+            continue
+        layout = Layout(
+            rate_hz=rate_hz,
+            eeg_labels=tuple(labels[index] for index in eeg),
+            column_count=len(eeg) + len(references),
+            reference_columns=tuple(len(eeg) + references.index(index) for index in indices),
+            reference_labels=tuple(labels[index] for index in indices),
+            spared_channels=tuple(eeg.index(index) for index in indices if index in eeg),
+            mains_hz=settings.mains_hz,
+        )
+        steps.append(Step(stage, layout))
+        using = f", from {listing(layout.reference_labels)}" if indices else ""
+        summary.append(f"stage {stage.name}: {stage.describe()}{using}")
+    return Plan(eeg, eeg + references, steps, summary)

@@ -1,0 +1,120 @@
+"""Hides unusable samples from the stages, and says which channels are bad and why.
+
+Stages see NaN in place of a sample that is not finite, belongs to a flat or railed run, or follows
+an electrode pop. When a channel comes back it is shifted to the level at which it left, so that no
+high-pass filter sees a step. The output is the input minus the estimates, so it shows none of this.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.compiled import Floats, Integers, kernel
+
+_LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
+_FLAT_S = 0.25
+_POP_RATIO = 10.0  # A pop is a jump this many times the largest of the recent past.
+_JUMP_MEMORY_S = 20.0
+_WARM_UP_S = 2.0  # Long enough to hold a heartbeat.
+_EEG_HOLD_S = 0.02  # Short, because hum is not removed from hidden samples.
+_REFERENCE_HOLD_S = 1.0
+_BRIDGE_S = 0.05  # Across a shorter hole the signal has kept its level.
+_REPORT_S = 5.0
+
+# Rows of _State.columns
+_LAST, _JUMP, _SAME, _SEEN, _HOLD, _HIDDEN, _OFFSET, _SHOWN, _HOLD_LENGTH = range(9)
+_MISSING_AT, _POP_AT = 9, 10
+
+
+class _State(NamedTuple):
+    columns: Floats
+    sources: Integers
+    clock: Floats
+    rate_hz: float
+
+
+@kernel
+def _judge(state: Floats, column: int, value: float, now: float, rate_hz: float) -> float:
+    """The slow path, for a sample that may be bad or that follows bad ones."""
+    usable = abs(value) < _LARGEST_UV
+    if not usable:
+        state[_MISSING_AT, column] = now
+    else:
+        jump, usual = abs(value - state[_LAST, column]), state[_JUMP, column]
+        state[_LAST, column] = value
+        state[_SAME, column] = state[_SAME, column] + 1 if jump == 0 else 0
+        if state[_SEEN, column] > _WARM_UP_S * rate_hz and jump > _POP_RATIO * usual > 0:
+            state[_HOLD, column] = state[_HOLD_LENGTH, column]
+            state[_HIDDEN, column] = rate_hz
+            state[_POP_AT, column] = now
+            state[_JUMP, column] = 2 * usual  # What keeps coming is the signal.
+        elif jump > usual:
+            state[_JUMP, column] = jump
+        if jump != 0:
+            state[_SEEN, column] += 1
+        usable = state[_SAME, column] < _FLAT_S * rate_hz and state[_HOLD, column] <= 0
+    state[_HOLD, column] = max(state[_HOLD, column] - 1, 0)
+    if not usable:
+        state[_HIDDEN, column] += 1
+        return np.nan
+    if state[_HIDDEN, column] > _BRIDGE_S * rate_hz and not math.isnan(state[_SHOWN, column]):
+        state[_OFFSET, column] = value - state[_SHOWN, column]
+    state[_HIDDEN, column] = 0
+    state[_SHOWN, column] = value - state[_OFFSET, column]
+    return float(state[_SHOWN, column])
+
+
+@kernel
+def _screen(state: _State, chunk: Floats, signals: Floats) -> None:
+    columns, sources, rate_hz = state.columns, state.sources, state.rate_hz
+    decay = 1 - 1 / (_JUMP_MEMORY_S * rate_hz)
+    for sample in range(len(chunk)):
+        state.clock[0] += 1
+        for column in range(len(sources)):
+            value = chunk[sample, sources[column]]
+            jump = abs(value - columns[_LAST, column])
+            if 0 < jump <= columns[_JUMP, column] and columns[_HIDDEN, column] == 0:
+                columns[_LAST, column] = value
+                columns[_JUMP, column] *= decay
+                columns[_SAME, column] = 0
+                columns[_SEEN, column] += 1
+                columns[_SHOWN, column] = value - columns[_OFFSET, column]
+                signals[sample, column] = columns[_SHOWN, column]
+            else:
+                signals[sample, column] = _judge(columns, column, value, state.clock[0], rate_hz)
+
+
+class Screen:
+    """Copies the channels in `sources` to the stages' columns."""
+
+    def __init__(self, sources: list[int], eeg_count: int, rate_hz: float) -> None:
+        columns = np.zeros((11, len(sources)))
+        columns[[_LAST, _SHOWN]] = np.nan
+        columns[[_MISSING_AT, _POP_AT]] = -np.inf
+        columns[_HOLD_LENGTH] = math.ceil(_REFERENCE_HOLD_S * rate_hz)
+        columns[_HOLD_LENGTH, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
+        self._state = _State(columns, np.array(sources, np.int64), np.zeros(1), rate_hz)
+
+    def process(self, chunk: Floats, signals: Floats) -> None:
+        _screen(self._state, chunk, signals)
+
+    def skip(self) -> None:
+        """After a gap, levels may differ without anything being wrong."""
+        self._state.columns[_LAST] = np.nan
+        self._state.columns[_HIDDEN] = self._state.rate_hz
+
+    def faults(self) -> dict[int, str]:
+        """Why each bad channel is bad, by its index in the input."""
+        columns, sources, clock, rate_hz = self._state
+        recent = clock[0] - _REPORT_S * rate_hz
+        flat = columns[_SAME] >= _FLAT_S * rate_hz
+        # A converter's limit is far from zero; a disconnected input reads near it.
+        railed = flat & (np.abs(columns[_LAST]) > 1000)
+        reasons = {
+            "pop": columns[_POP_AT] > recent,
+            "flat": flat,
+            "railed": railed,
+            "not_finite": columns[_MISSING_AT] > recent,
+        }
+        return {int(index): why for why, bad in reasons.items() for index in sources[bad]}

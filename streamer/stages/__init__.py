@@ -1,0 +1,1 @@
+"""One kind of stage a file: its settings, its state and its kernel."""

@@ -1,0 +1,87 @@
+"""What the cascade gives a stage, and what it expects back."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from pydantic import Field
+
+from streamer.channels import ReferenceRole, Selector
+from streamer.compiled import Floats
+from streamer.settings import Settings
+
+BLOCK_SAMPLES = 256
+"""The most samples that a stage gets in one call, so that scratch space can be preallocated."""
+
+NAME_PATTERN = r"^[A-Za-z0-9_-]{1,40}$"
+
+StageState = Literal["active", "idle", "no_reference"]
+"""Subtracting; finding nothing to subtract; passing through for lack of a usable reference."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a stage works on: all EEG first, then the references of all stages."""
+
+    rate_hz: float
+    eeg_labels: tuple[str, ...]
+    column_count: int
+    reference_columns: tuple[int, ...] = ()
+    """This stage's references."""
+    reference_labels: tuple[str, ...] = ()
+    spared_channels: tuple[int, ...] = ()
+    """EEG channels of which a reference is a copy. The stage must leave them as they are."""
+    mains_hz: float | None = None
+    """The mains frequency, if the user stated it."""
+
+    @property
+    def eeg_count(self) -> int:
+        return len(self.eeg_labels)
+
+
+@dataclass(frozen=True)
+class StageStatus:
+    """A stage's own account of itself."""
+
+    state: StageState
+    resets: int = 0
+    """How often weights diverged, or a filter's existence condition failed."""
+    mains_hz: float | None = None
+
+
+class Stage(Protocol):
+    """A causal filter whose output does not depend on how its input is cut into blocks."""
+
+    @property
+    def delay_samples(self) -> int: ...
+
+    def process(self, signals: Floats, artifact: Floats) -> None:
+        """Fill `artifact` (samples, EEG), and subtract it from `signals` (samples, columns).
+
+        NaN marks a sample that must not be used or learnt from; the artifact there is 0. A signal
+        resumes near the level at which it left off. A stage with a delay delays the EEG columns.
+        """
+
+    def skip(self, sample_count: int) -> None:
+        """Learn that this many samples were lost before the next one."""
+
+    def status(self) -> StageStatus:
+        """Called from another thread, so it only reads."""
+
+
+class StageSettings(Settings):
+    """One entry of `cascade.stages`."""
+
+    name: str = Field(pattern=NAME_PATTERN)
+
+    @property
+    def wanted_references(self) -> ReferenceRole | tuple[Selector, ...] | None:
+        """The role or the channels without which the stage is left out."""
+        return None
+
+    @abstractmethod
+    def build(self, layout: Layout) -> Stage: ...
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The method, in a few words."""

@@ -1,0 +1,1 @@
+"""Clock models, and references put on the samples of the EEG."""
