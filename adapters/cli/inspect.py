@@ -1,0 +1,74 @@
+"""The commands that only look: `streams` and `check`."""
+
+from streamer.channels import resolve_montage
+from streamer.config import Config
+from streamer.discovery import check_usable, is_ours
+from streamer.errors import ConfigError, InputError
+from streamer.pipeline import Pipeline
+from streamer.ports import SourceLostError
+from streamer.stages.base import Layout
+from streamer.streams import Stream
+from streamer.text import plain
+
+from ..config_file import load_config
+from ..files.opening import open_tracks
+from . import options
+
+_EXAMPLE_RATE_HZ = 250.0
+
+
+def _channel_lines(stream: Stream, config: Config) -> list[str]:
+    montage = resolve_montage(stream.channels, config.channels, stream.type)
+    width = max(map(len, montage.labels))
+    return [
+        f"{index:4}  {montage.labels[index]:{width}}  {montage.roles[index]:8} {channel.unit}"
+        for index, channel in enumerate(stream.channels)
+    ]
+
+
+def streams(config_file: options.ConfigOption = None) -> None:
+    """List the LSL streams on the network, and the role that each channel would get."""
+    from ..lsl.inlet import LslFinder
+
+    config, finder = load_config(config_file), LslFinder()
+    offers = sorted(finder.look(), key=lambda offer: offer.name)
+    if not offers:
+        print("No LSL streams are visible.")
+    for offer in offers:
+        print(plain(str(offer)))
+        try:
+            check_usable(offer)
+            ours = ["  published by eeg-streamer"] if is_ours(offer) else []
+            lines = ours or _channel_lines(finder.describe(offer.uid), config)
+        except (ConfigError, InputError, SourceLostError) as error:
+            lines = [f"  cannot be used: {error}"]
+        print(*map(plain, lines), sep="\n")
+
+
+def _cascade_lines(config: Config) -> list[str]:
+    """What can be said before a source is known."""
+    rate_hz = config.source.rate_hz or _EXAMPLE_RATE_HZ
+    layout = Layout(rate_hz, ("EEG",), 2, (1,), ("reference",))
+    lines, delay = [], 0
+    for stage in config.cascade.resolved_stages():
+        wanted = stage.wanted_references
+        needs = f", if the source has {wanted if isinstance(wanted, str) else list(wanted or ())}"
+        lines.append(f"stage {stage.name}: {stage.describe()}{needs if wanted else ''}")
+        delay += stage.build(layout).delay_samples
+    at_rate = f" at {rate_hz:g} Hz" if delay else ""
+    return [*lines, f"delay: {delay} samples{at_rate} ({1000 * delay / rate_hz:.1f} ms)"]
+
+
+def check(config_file: options.ConfigArgument = None, preset: options.Preset = None) -> None:
+    """Validate a configuration, and print the resolved cascade and its delay."""
+    config = load_config(config_file, {"cascade.preset": preset})
+    if config.mqtt.url:
+        from ..mqtt import MqttReporter
+
+        MqttReporter(config.mqtt, "check")  # Reads the password and the certificates.
+    if config.replay.file:
+        stream = open_tracks(config.replay.file, config.channels)[0].stream
+        lines = Pipeline(stream, config).cascade.summary()
+    else:
+        lines = _cascade_lines(config)
+    print("The configuration is valid.", *map(plain, lines), sep="\n")

@@ -1,0 +1,30 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.presets import preset_names
+
+ConfigArgument = Annotated[
+    Path | None, typer.Argument(metavar="[CONFIG]", help="A TOML configuration file.")
+]
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="A TOML configuration file.")
+]
+Preset = Annotated[
+    str | None, typer.Option(metavar="NAME", help=f"One of: {', '.join(preset_names())}.")
+]
+Speed = Annotated[float | None, typer.Option(help="Replay this many times faster than recorded.")]
+Start = Annotated[float | None, typer.Option(metavar="S", help="Replay from this second.")]
+Loop = Annotated[bool | None, typer.Option("--loop/--no-loop", help="Replay over and over.")]
+Wait = Annotated[
+    bool | None,
+    typer.Option(
+        "--wait-for-consumer/--no-wait-for-consumer", help="Replay once a consumer subscribes."
+    ),
+]
+Mqtt = Annotated[
+    str | None, typer.Option(metavar="URL", help="Report health to mqtt[s]://HOST[:PORT].")
+]

@@ -1,0 +1,97 @@
+"""A recording seen as the stream that an amplifier would have sent."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from streamer.channels import ChannelSettings, resolve_montage
+from streamer.compiled import Floats
+from streamer.errors import InputError
+from streamer.limits import check_shape
+from streamer.streams import Block, Channel, Stream
+
+from .recording import Recording
+
+_PIECE_VALUES = 500_000
+_MARGIN_SAMPLES = 12  # scipy's resampling filter reaches 10 samples of the slower signal.
+
+
+class Track(Protocol):
+    """A recorded stream. Stamps count from the start of the recording."""
+
+    @property
+    def stream(self) -> Stream: ...
+
+    @property
+    def duration_s(self) -> float: ...
+
+    def blocks(self, start_s: float = 0.0) -> Iterator[Block]: ...
+
+
+def _resample(values: Floats, have: int, want: int, smooth: bool) -> Floats:
+    if not smooth:  # A trigger must keep its codes.
+        return values[np.arange(len(values) // have * want) * have // want]
+    from scipy import signal  # Slow to import, and most records do not need it.
+
+    common = math.gcd(have, want)
+    up, down = want // common, have // common
+    taps = signal.firwin(20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
+    for phase in range(up):  # An equal gain in every phase, or an offset would become a ripple.
+        taps[phase::up] /= up * taps[phase::up].sum()
+    window: Any = taps  # scipy's stubs omit that a window may be the filter itself.
+    return np.asarray(signal.resample_poly(values, up, down, window=window, padtype="edge"))
+
+
+class FrameTrack:
+    """All of a recording's signals, at the rate of its EEG."""
+
+    def __init__(self, recording: Recording, settings: ChannelSettings) -> None:
+        self.recording = recording
+        channels = tuple(Channel(each.label, unit=each.unit) for each in recording.signals)
+        # A file does not say that it is EEG, so a label that tells nothing is not taken for it.
+        self.roles = resolve_montage(channels, settings, "").roles
+        sizes = [each.samples_per_frame for each in recording.signals]
+        eeg_sizes = [size for size, role in zip(sizes, self.roles, strict=True) if role == "eeg"]
+        self.samples_per_frame = Counter(eeg_sizes or [max(sizes)]).most_common(1)[0][0]
+        rate_hz = recording.rate_hz(recording.signals[sizes.index(self.samples_per_frame)])
+        try:
+            check_shape(len(channels), rate_hz)
+        except InputError as error:
+            raise InputError(f"{recording.path}: {error}") from None
+        typed = tuple(
+            Channel(channel.label, "misc" if role == "other" else role.upper(), channel.unit)
+            for channel, role in zip(channels, self.roles, strict=True)
+        )
+        name = recording.path.stem
+        self.stream = Stream(name, rate_hz, typed, source_id=f"eeg-streamer-replay:{name}")
+
+    @property
+    def duration_s(self) -> float:
+        recording = self.recording
+        return float(recording.onsets_s(recording.frame_count - 1, 1)[0] + recording.frame_s)
+
+    def blocks(self, start_s: float = 0.0) -> Iterator[Block]:
+        recording, size = self.recording, self.samples_per_frame
+        frames = max(_PIECE_VALUES // (size * len(recording.signals)), 1)
+        within_s = np.arange(size) * recording.frame_s / size
+        for first in range(0, recording.frame_count, frames):
+            count = min(frames, recording.frame_count - first)
+            stamps_s = (recording.onsets_s(first, count)[:, None] + within_s).ravel()
+            skipped = int(np.searchsorted(stamps_s, start_s - 1e-9))
+            if skipped < len(stamps_s):
+                yield Block(self._read(first, count)[skipped:], stamps_s[skipped:])
+
+    def _read(self, first: int, count: int) -> Floats:
+        recording, want = self.recording, self.samples_per_frame
+        sizes = [each.samples_per_frame for each in recording.signals]
+        margin = math.ceil(_MARGIN_SAMPLES / min(sizes)) if len(set(sizes)) > 1 else 0
+        start, stop = max(first - margin, 0), min(first + count + margin, recording.frame_count)
+        samples = np.empty((count * want, len(sizes)))
+        for index, values in enumerate(recording.read(start, stop - start, range(len(sizes)))):
+            if sizes[index] != want:
+                values = _resample(values, sizes[index], want, self.roles[index] != "other")
+            samples[:, index] = values[(first - start) * want :][: count * want]
+        return samples

@@ -1,0 +1,142 @@
+"""Reads WFDB records, of one segment or several, through wfdb."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from streamer.compiled import Floats
+from streamer.errors import InputError
+
+from .recording import Recording, Signal
+from .wfdb_header import Header, SignalLine, find_file, read_header
+
+_BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3, 24: 24, 32: 32}
+_COMPRESSED = (508, 516, 524)
+
+
+def _frames_in_files(header: Header) -> int:
+    """The header's length, once the files are known to hold it."""
+    claimed, held = header.frame_count, []
+    for name in dict.fromkeys(line.file for line in header.signals):
+        lines = [line for line in header.signals if line.file == name]
+        path, storage = find_file(header.path.parent, name), lines[0].format
+        size = path.stat().st_size - lines[0].start_byte
+        if storage in _COMPRESSED and claimed:
+            continue
+        if storage not in _BITS:
+            raise InputError(f"{header.path}: storage format {storage} is not supported")
+        frame_bits = _BITS[storage] * sum(line.samples_per_frame for line in lines)
+        held.append(int(max(size, 0) * 8 / frame_bits + 1e-6))
+        if claimed and held[-1] < claimed:
+            raise InputError(
+                f"{path}: truncated: it holds {held[-1]} frames, and its header claims {claimed}"
+            )
+    return claimed or min(held)
+
+
+class _Segment:
+    """One header and its files, shown to wfdb under plain names in a scratch folder."""
+
+    def __init__(self, header: Header, staged: Path) -> None:
+        self.lines, self.frame_count = header.signals, _frames_in_files(header)
+        self._record, self._path = staged, header.path
+        self.files = {line.file: find_file(header.path.parent, line.file) for line in self.lines}
+        links = {name: f"{staged.name}_{number}.dat" for number, name in enumerate(self.files)}
+        for name, link in links.items():
+            try:
+                staged.with_name(link).symlink_to(self.files[name].resolve())
+            except OSError:  # Windows allows links only to privileged users.
+                shutil.copyfile(self.files[name], staged.with_name(link))
+        text = [f"{staged.name} {len(self.lines)} 1 {self.frame_count}"] + [
+            f"{links[line.file]} {line.format}x{line.samples_per_frame}:{line.skew}"
+            f"+{line.start_byte} 1(0)/adu 0 0 {line.initial} 0 0 s{number}"
+            for number, line in enumerate(self.lines)
+        ]
+        staged.with_suffix(".hea").write_text("\n".join(text) + "\n", encoding="ascii")
+
+    def read(self, first: int, stop: int, indices: list[int]) -> list[Floats]:
+        # Format 8 stores differences, which wfdb sums only from where it starts to read.
+        start = 0 if any(self.lines[index].format == 8 for index in indices) else first
+        try:
+            # Smoothing would average signals with several samples a frame down to one.
+            record = wfdb.rdrecord(str(self._record), start, stop, indices, smooth_frames=False)
+        except Exception as error:  # wfdb raises bare exceptions of many kinds.
+            raise InputError(f"{self._path}: cannot read its samples: {error}") from None
+        lines = (self.lines[index] for index in indices)
+        return [
+            (stored[(first - start) * line.samples_per_frame :] - line.baseline) / line.gain
+            for stored, line in zip(record.e_p_signal, lines, strict=True)
+        ]
+
+
+def _signal(line: SignalLine) -> Signal:
+    step = 1 / line.gain
+    return Signal(line.label, line.unit, line.samples_per_frame, step, -line.baseline * step)
+
+
+class WfdbRecording(Recording):
+    def __init__(self, header_path: Path) -> None:
+        self.path = header_path
+        self.header = header = read_header(header_path)
+        self.frame_s = 1 / header.rate_hz
+        folder = Path(tempfile.mkdtemp(prefix="eeg-streamer-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self._segments: list[tuple[int, _Segment]] = []
+        self._by_label = False
+        if header.segments:
+            layout = self._open_segments(folder)
+        else:
+            self._segments.append((0, _Segment(header, folder / "r")))
+            layout, self.frame_count = header.signals, self._segments[0][1].frame_count
+        self.signals = [_signal(line) for line in layout]
+
+    def _open_segments(self, folder: Path) -> list[SignalLine]:
+        layout: list[SignalLine] = []
+        self.frame_count = 0
+        for number, (name, length) in enumerate(self.header.segments):
+            if name != "~":  # A tilde stands for a stretch without signals.
+                part = read_header(find_file(self.path.parent, f"{name}.hea"))
+                layout = layout or part.signals
+                if length == 0:  # A layout header: each segment holds some of its signals.
+                    self._by_label = True
+                    continue
+                segment = _Segment(part, folder / f"r{number}")
+                if segment.frame_count != length:
+                    raise InputError(
+                        f"{part.path}: it has {segment.frame_count} frames, "
+                        f"and {self.path.name} claims {length}"
+                    )
+                self._segments.append((self.frame_count, segment))
+            self.frame_count += length
+        return layout
+
+    def _place(self, segment: _Segment, index: int) -> int | None:
+        labels = [line.label for line in segment.lines]
+        if not self._by_label:
+            return index if index < len(labels) else None
+        label = self.signals[index].label
+        return labels.index(label) if label in labels else None
+
+    def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
+        sizes = [self.signals[index].samples_per_frame for index in indices]
+        values = [np.full(count * size, np.nan) for size in sizes]
+        for offset, segment in self._segments:
+            start, stop = max(first, offset), min(first + count, offset + segment.frame_count)
+            if start >= stop:
+                continue
+            places = {
+                slot: place
+                for slot, index in enumerate(indices)
+                if (place := self._place(segment, index)) is not None
+            }
+            if not places:
+                continue
+            parts = segment.read(start - offset, stop - offset, list(places.values()))
+            for slot, part in zip(places, parts, strict=True):
+                values[slot][(start - first) * sizes[slot] : (stop - first) * sizes[slot]] = part
+        return values

@@ -1,0 +1,1 @@
+"""LabStreamingLayer discovery, inlets and outlets."""

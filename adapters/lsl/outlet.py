@@ -1,0 +1,110 @@
+"""Publishes streams."""
+
+import logging
+import time
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pylsl
+from numpy.typing import NDArray
+
+from streamer.compiled import Floats
+from streamer.config import Config
+from streamer.discovery import OWN_ID_PREFIX, stable_id
+from streamer.pipeline import Output, Pipeline
+from streamer.streams import Stream
+
+from .description import element_from, stream_info
+
+log = logging.getLogger(__name__)
+
+LINGER_S = 0.3
+"""Closing an outlet discards what its consumers have not yet read."""
+
+
+class Outlet:
+    """Sends every sample with a stamp of its own."""
+
+    def __init__(self, stream: Stream, buffer_s: int = 30, channel_format: str = "float32") -> None:
+        self._outlet = pylsl.StreamOutlet(stream_info(stream, channel_format), 0, buffer_s)
+
+    def push(self, samples: NDArray[Any], stamps_s: Floats) -> None:
+        # liblsl would replace a stamp of exactly 0 with the present time.
+        stamps = [stamp or 1e-9 for stamp in stamps_s.tolist()]
+        self._outlet.push_chunk(samples, stamps if len(stamps) > 1 else stamps[0])
+
+    def has_consumer(self) -> bool:
+        return bool(self._outlet.have_consumers())
+
+
+def _description(pipeline: Pipeline, config: Config) -> dict[str, str]:
+    cascade = pipeline.cascade
+    ours = {
+        "version": version("eeg-streamer"),
+        "source": {"name": pipeline.stream.name, "source_id": pipeline.stream.source_id},
+        "preset": config.cascade.preset or ("custom" if config.cascade.stages else "default"),
+        "delay_samples": cascade.delay_samples,
+        "delay_s": cascade.delay_samples / pipeline.rate_hz,
+        "stages": {
+            "stage": [
+                {"name": stage.name, "settings": stage.model_dump_json()}
+                for stage in config.cascade.resolved_stages()
+                if stage.name in cascade.stage_names
+            ]
+        },
+    }
+    return {
+        **pipeline.stream.metadata_xml,
+        "eeg_streamer": element_from("eeg_streamer", ours),
+        # Without this, pyxdf smears short gaps over the samples around them.
+        "synchronization": element_from("synchronization", {"can_drop_samples": "true"}),
+    }
+
+
+class LslSink:
+    """`X-cleaned` and one `X-artifact-<stage>` a stage."""
+
+    def __init__(self, pipeline: Pipeline, config: Config) -> None:
+        source, channels = pipeline.stream, pipeline.output_channels()
+        self._eeg = pipeline.eeg_indices
+        self._carry = config.output.carry_other_channels
+        eeg = replace(
+            source,
+            rate_hz=pipeline.rate_hz,
+            channels=tuple(channels[index] for index in self._eeg),
+            metadata_xml=_description(pipeline, config),
+        )
+        # The same at every start, so that a recorder can attach again.
+        identity = f"{OWN_ID_PREFIX}{stable_id(source.source_id) or source.host}:{source.name}"
+
+        def outlet(stream: Stream, suffix: str, kind: str) -> Outlet:
+            name = f"{source.name}-{suffix}"
+            log.info("publishing %s", name)
+            stream = replace(stream, name=name, type=kind, source_id=f"{identity}-{suffix}")
+            return Outlet(stream, config.source.buffer_s)
+
+        self._artifacts = {
+            name: outlet(eeg, f"artifact-{name}", "Artifact")
+            for name in pipeline.cascade.stage_names
+        }
+        cleaned = replace(eeg, channels=tuple(channels)) if self._carry else eeg
+        self._cleaned: Outlet | None = outlet(cleaned, "cleaned", "EEG")
+
+    def has_consumer(self) -> bool:
+        return self._cleaned is not None and self._cleaned.has_consumer()
+
+    def push(self, output: Output) -> None:
+        cleaned = output.cleaned
+        if self._carry:
+            cleaned = output.received.astype(np.float64)
+            cleaned[:, self._eeg] = output.cleaned
+        if self._cleaned:
+            self._cleaned.push(cleaned, output.stamps_s)
+        for name, outlet in self._artifacts.items():
+            outlet.push(output.artifacts[name], output.stamps_s)
+
+    def close(self) -> None:
+        time.sleep(LINGER_S)
+        self._cleaned, self._artifacts = None, {}  # An outlet closes with its last reference.

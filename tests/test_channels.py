@@ -1,0 +1,63 @@
+import pytest
+
+from streamer import ConfigError
+from streamer.channels import ChannelSettings, guess_roles, resolve_montage
+from streamer.streams import Channel
+from streamer.units import microvolts_per_unit
+
+SPELLINGS = {
+    "eeg": ["EEG (C4-A1)", "EEG Fp2-Ref", "Fc5.", "Cz", "E17", "TP9", "O2-M1"],
+    "ecg": ["ECG ECG", "EKG", "ECG1"],
+    "eog": ["EOG (right)", "EOG horizontal", "VEOG", "LOC", "ROC", "E1-M2", "EOGh", "X2:REOG"],
+    "emg": ["EMG submental", "Chin1-Chin2"],
+    "other": ["Resp (nasal)", "BP", "Status", "Trigger", "acc1", "Right AUX", "STI 014", "SpO2"],
+}
+
+
+def roles(*labels, stream_type="EEG", **settings):
+    channels = [Channel(label) for label in labels]
+    return list(resolve_montage(channels, ChannelSettings(**settings), stream_type).roles)
+
+
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+@pytest.mark.parametrize("role", SPELLINGS)
+def test_real_spellings_get_their_role(role, case):
+    assert roles(*map(case, SPELLINGS[role])) == [role] * len(SPELLINGS[role])
+
+
+def test_e1_and_e2_are_eye_leads_in_a_sleep_montage_and_scalp_on_a_net():
+    assert roles("E1", "E2", "C3") == ["eog", "eog", "eeg"]
+    assert set(roles(*(f"E{n}" for n in range(1, 257)))) == {"eeg"}
+
+
+def test_an_eeg_stream_without_labels_is_all_eeg():
+    assert roles("", "") == roles("", "", stream_type="ExG") == ["eeg", "eeg"]
+
+
+def test_types_count_but_a_trigger_typed_eeg_is_not_filtered():
+    channels = [Channel("X1", "ECG"), Channel("Trigger", "EEG"), Channel("X2", "stim")]
+    assert guess_roles(channels) == ["ecg", "other", "other"]
+
+
+def test_settings_assign_by_label_or_index():
+    assert roles("C3", "X1", "X2", "EOG", ecg=["x1"], eog=[2]) == ["eeg", "ecg", "eog", "other"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"ecg": ["Heart"]}, "no such channel among C3, X, X"),
+        ({"ecg": [3]}, "indices run from 0 to 2"),
+        ({"ecg": ["X"]}, "give an index"),
+        ({"ecg": [0], "eog": [0]}, "a channel has one role"),
+    ],
+)
+def test_an_assignment_that_does_not_fit_is_refused(settings, cause):
+    with pytest.raises(ConfigError, match=cause):
+        roles("C3", "X", "X", **settings)
+
+
+def test_units():
+    assert {microvolts_per_unit(unit) for unit in ("microvolts", "uV", "µV", "μV", "-6")} == {1}
+    assert [microvolts_per_unit(unit) for unit in ("mV", "V", "0")] == [1e3, 1e6, 1e6]
+    assert {microvolts_per_unit(unit) for unit in ("counts", "INT_16", "", "mmHg")} == {None}

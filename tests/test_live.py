@@ -1,0 +1,98 @@
+"""The daemon as a process of its own, over real LSL."""
+
+import signal
+
+import numpy as np
+import pylsl
+import pytest
+import wfdb
+
+from streamer import Cascade
+from streamer.evaluation.simulator import Simulator
+from tests.processes import Client, command, make_outlet, wait_for
+from tests.signals import beat_locked, ratio_db
+from tests.test_wfdb import write_record
+
+
+def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
+    made, daemon = Simulator(2).take(4), launch("run")
+    markers = pylsl.StreamOutlet(pylsl.StreamInfo("Cues", "Markers", 1, 0, "string", "cues"))
+    daemon.says("waiting for the EEG stream; visible: 'Cues'")
+    source = make_outlet("Amp", made.labels, unit="mV", form="double64")
+    clients = {name: Client(f"Amp-artifact-{name}") for name in ("mains", "ecg", "eog")}
+    clients["cleaned"] = Client("Amp-cleaned")
+    stamps = pylsl.local_clock() + np.arange(1000) / 250
+    source.push_chunk(made.signals / 1000, stamps.tolist())
+
+    expected = Cascade(made.labels, 250).process(made.signals)
+    for name, values in {"cleaned": expected.cleaned, **expected.artifacts}.items():
+        samples, times = clients[name].take(1000)
+        np.testing.assert_allclose(samples, values, atol=1e-3)
+        np.testing.assert_allclose(times, stamps, rtol=0, atol=0.002)
+        assert clients[name].info.type() == ("EEG" if name == "cleaned" else "Artifact")
+    info = clients["cleaned"].info
+    assert info.source_id() == "eeg-streamer:Amp-id:Amp-cleaned"
+    assert info.get_channel_labels() == ["Fp1", "Fp2"]
+    assert info.get_channel_units() == ["microvolts"] * 2
+    assert "<impedance>1</impedance>" in info.as_xml()
+    assert info.desc().child("eeg_streamer").child_value("delay_samples") == "0"
+
+    second = launch("run")
+    second.says("reading 'Amp' (")
+    listing = command("streams").stdout
+    assert "ECG   ecg" in listing
+    assert "carries strings" in listing
+    del markers
+
+
+def test_several_streams_are_listed_with_how_to_choose():
+    outlets = [make_outlet(name, ["C3"]) for name in ("Left", "Bob's")]
+    done = command("run")
+    assert done.returncode == 2
+    assert all(text in done.stderr for text in ("Left", "Bob's", "--stream NAME"))
+    del outlets
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_drains_and_exits_0_and_triggers_are_carried(launch, number):
+    source = make_outlet("Bob's", ["C3", "Trigger"], form="int16")
+    daemon = launch("run", "--stream", "Bob's", "--carry-other-channels")
+    daemon.says("publishing Bob's-cleaned")
+    found = wait_for(lambda: [s for s in pylsl.resolve_streams() if s.name() == "Bob's-cleaned"])
+    inlet = pylsl.StreamInlet(found[0])
+    inlet.open_stream(10)
+    codes = np.arange(500) % 7
+    source.push_chunk(np.column_stack([codes * 3, codes]).astype(np.int16))
+    first = inlet.pull_sample(30)[0]
+    daemon.popen.send_signal(number)
+    rest = inlet.pull_chunk(5, 499)[0]
+    assert daemon.wait() == 0
+    np.testing.assert_array_equal(np.array([first, *rest])[:, 1], codes)
+    assert not pylsl.resolve_byprop("type", "Artifact", timeout=1)
+
+
+def test_replayed_slp41_loses_its_qrs_spikes(launch, data):
+    path = data / "recordings/slpdb/slp41"
+    daemon = launch("run", "--replay", path, "--speed", 30, "--loop", "--wait-for-consumer")
+    cleaned, stamps = Client("slp41-cleaned").take(15_000)
+    record = wfdb.rdrecord(str(path))
+    ecg, eeg = (1000 * record.p_signal[5000:, column] for column in (0, 2))
+    assert ratio_db(beat_locked(eeg, ecg, 250), beat_locked(cleaned[5000:, 0], ecg, 250)) > 6
+    np.testing.assert_allclose(np.diff(stamps), 0.004, atol=1e-9)
+    assert "other channels: BP" in daemon.log
+
+
+def test_replay_stands_in_for_an_amplifier_and_ends_with_the_record(launch, tmp_path):
+    path = write_record(tmp_path)
+    player = launch("replay", path, "--speed", 4, "--start", 1, "--wait-for-consumer")
+    samples, _ = Client("night").take(750)
+    np.testing.assert_allclose(samples, wfdb.rdrecord(str(path)).p_signal[250:])
+    assert player.wait() == 0
+
+
+def test_the_demo_logs_plain_lines_without_a_terminal():
+    done = command("demo", "--duration", 4)
+    assert done.returncode == 0, done.stderr
+    assert "removed µV RMS: mains" in done.stderr
+    assert "0 lost; SNR" in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
