@@ -4,16 +4,18 @@ numba's cache misses edits to helpers in other files, so a kernel calls only ker
 only constants, of its own file.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Records = NDArray[Any]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -38,3 +40,16 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a helper into its callers, for use inside loops that must vectorise."""
     return _compile(function, inline="always")
+
+
+def records(count: int, fields: str, **values: ArrayLike) -> Records:
+    """Zeroed state whose float fields a kernel reads by name. Cheaper to pass than a tuple."""
+    made = np.zeros(count, [(name, np.float64) for name in [*fields.split(), *values]])
+    for name, value in values.items():
+        made[name] = value
+    return made
+
+
+def follow_share(corner_hz: float, rate_hz: float) -> float:
+    """The `a` of the one-pole low-pass y += a (x - y)."""
+    return -math.expm1(-2 * math.pi * corner_hz / rate_hz)

@@ -12,8 +12,13 @@ from streamer.channels import ChannelSettings
 from streamer.presets import preset_names, preset_values
 from streamer.settings import Settings, validate
 from streamer.stages.adaptive import AdaptiveSettings
+from streamer.stages.ecg import EcgSettings
+from streamer.stages.eog import EogSettings
+from streamer.stages.mains import MainsSettings
 
-AnyStage = Annotated[AdaptiveSettings, Field(discriminator="kind")]
+AnyStage = Annotated[
+    MainsSettings | EcgSettings | EogSettings | AdaptiveSettings, Field(discriminator="kind")
+]
 
 
 class CascadeSettings(Settings):

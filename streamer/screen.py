@@ -6,7 +6,7 @@ high-pass filter sees a step. The output is the input minus the estimates, so it
 """
 
 import math
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -22,16 +22,9 @@ _REFERENCE_HOLD_S = 1.0
 _BRIDGE_S = 0.05  # Across a shorter hole the signal has kept its level.
 _REPORT_S = 5.0
 
-# Rows of _State.columns
+# Rows of the columns' state
 _LAST, _JUMP, _SAME, _SEEN, _HOLD, _HIDDEN, _OFFSET, _SHOWN, _HOLD_LENGTH = range(9)
-_MISSING_AT, _POP_AT = 9, 10
-
-
-class _State(NamedTuple):
-    columns: Floats
-    sources: Integers
-    clock: Floats
-    rate_hz: float
+_MISSING_AT, _POP_AT, _PLAIN = range(9, 12)
 
 
 @kernel
@@ -66,48 +59,58 @@ def _judge(state: Floats, column: int, value: float, now: float, rate_hz: float)
 
 
 @kernel
-def _screen(state: _State, chunk: Floats, signals: Floats) -> None:
-    columns, sources, rate_hz = state.columns, state.sources, state.rate_hz
+def _screen(
+    columns: Floats, sources: Integers, clock: Floats, chunk: Floats, signals: Floats
+) -> None:
+    rate_hz, last, usual, plain = clock[1], columns[_LAST], columns[_JUMP], columns[_PLAIN]
     decay = 1 - 1 / (_JUMP_MEMORY_S * rate_hz)
     for sample in range(len(chunk)):
-        state.clock[0] += 1
-        for column in range(len(sources)):
-            value = chunk[sample, sources[column]]
-            jump = abs(value - columns[_LAST, column])
-            if 0 < jump <= columns[_JUMP, column] and columns[_HIDDEN, column] == 0:
-                columns[_LAST, column] = value
-                columns[_JUMP, column] *= decay
-                columns[_SAME, column] = 0
-                columns[_SEEN, column] += 1
-                columns[_SHOWN, column] = value - columns[_OFFSET, column]
-                signals[sample, column] = columns[_SHOWN, column]
-            else:
-                signals[sample, column] = _judge(columns, column, value, state.clock[0], rate_hz)
+        clock[0] += 1
+        row, values, doubtful = chunk[sample], signals[sample], 0
+        for column in range(len(values)):
+            values[column] = row[np.uint64(sources[column])]
+        for column in range(len(values)):
+            jump = abs(values[column] - last[column])
+            good = (jump > 0) & (jump <= usual[column]) & (columns[_HIDDEN, column] == 0)
+            plain[column] = good
+            doubtful += not good
+        if doubtful:
+            for column in range(len(values)):
+                if not plain[column]:
+                    values[column] = _judge(columns, column, values[column], clock[0], rate_hz)
+        for column in range(len(values)):
+            last[column] = values[column] if plain[column] else last[column]
+            usual[column] *= decay if plain[column] else 1.0
+        for column in range(len(values)):
+            columns[_SAME, column] *= 1 - plain[column]
+            columns[_SEEN, column] += plain[column]
+        for column in range(len(values)):
+            shown = values[column] - plain[column] * columns[_OFFSET, column]
+            values[column] = shown
+            columns[_SHOWN, column] = shown if plain[column] else columns[_SHOWN, column]
 
 
 class Screen:
     """Copies the channels in `sources` to the stages' columns."""
 
     def __init__(self, sources: list[int], eeg_count: int, rate_hz: float) -> None:
-        columns = np.zeros((11, len(sources)))
+        self._columns = columns = np.zeros((12, len(sources)))
         columns[[_LAST, _SHOWN]] = np.nan
         columns[[_MISSING_AT, _POP_AT]] = -np.inf
         columns[_HOLD_LENGTH] = math.ceil(_REFERENCE_HOLD_S * rate_hz)
         columns[_HOLD_LENGTH, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
-        self._state = _State(columns, np.array(sources, np.int64), np.zeros(1), rate_hz)
-
-    def process(self, chunk: Floats, signals: Floats) -> None:
-        _screen(self._state, chunk, signals)
+        self._sources, self._clock = np.array(sources, np.int64), np.array([0.0, rate_hz])
+        self.process = partial(_screen, columns, self._sources, self._clock)
 
     def skip(self) -> None:
         """After a gap, levels may differ without anything being wrong."""
-        self._state.columns[_LAST] = np.nan
-        self._state.columns[_HIDDEN] = self._state.rate_hz
+        self._columns[_LAST] = np.nan
+        self._columns[_HIDDEN] = self._clock[1]
 
     def faults(self) -> dict[int, str]:
         """Why each bad channel is bad, by its index in the input."""
-        columns, sources, clock, rate_hz = self._state
-        recent = clock[0] - _REPORT_S * rate_hz
+        columns, sources, (now, rate_hz) = self._columns, self._sources, self._clock
+        recent = now - _REPORT_S * rate_hz
         flat = columns[_SAME] >= _FLAT_S * rate_hz
         # A converter's limit is far from zero; a disconnected input reads near it.
         railed = flat & (np.abs(columns[_LAST]) > 1000)

@@ -1,0 +1,96 @@
+"""The cascade's speed, as ratios to peers in the same run."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import psutil
+
+from streamer import Cascade
+from streamer.evaluation.simulator import Simulation, Simulator
+
+from .peers import ezmsg_calls, padasip_garces_2011
+
+ROUNDS = 9
+
+
+def timed(call: Callable[[Any], object], inputs: Sequence[Any]) -> float:
+    start_s = time.perf_counter()
+    for each in inputs:
+        call(each)
+    return time.perf_counter() - start_s
+
+
+def warmed(
+    channels: int, rate_hz: int, duration_s: int, preset: str = "default"
+) -> tuple[Cascade, Simulation]:
+    """A cascade that has found all three artifacts, and the signal that follows."""
+    simulator = Simulator(channels, rate_hz)
+    cascade = Cascade(simulator.labels, rate_hz, preset)
+    for _ in range(20):
+        cascade.process(simulator.take(1).signals)
+    return cascade, simulator.take(duration_s)
+
+
+def cut(signals: np.ndarray, size: int) -> list[np.ndarray]:
+    return [signals[start : start + size].copy() for start in range(0, len(signals), size)]
+
+
+def against_ezmsg(size: int, calls: int) -> None:
+    cascade, made = warmed(64, 250, ROUNDS * calls * size // 250)
+    ours = cut(made.signals, size)
+    peer, theirs = ezmsg_calls(cut(made.signals[:, :64], size), 250)
+    parts = [slice(turn * calls, (turn + 1) * calls) for turn in range(ROUNDS)]
+    times_s = [(timed(cascade.process, ours[part]), timed(peer, theirs[part])) for part in parts]
+    ours_us, theirs_us = 1e6 * np.median(times_s, axis=0) / calls
+    print(
+        f"default, {size} samples a call: {ours_us:.1f} µs; ezmsg's mains canceller "
+        f"{theirs_us:.1f} µs; {theirs_us / ours_us:.1f}x"
+    )
+
+
+def against_padasip() -> None:
+    cascade, made = warmed(64, 250, 4, "garces-2011")
+    chunks = cut(made.signals, 250)
+    times_s = [
+        (
+            timed(cascade.process, chunks * 10) / 10,
+            timed(lambda signals: padasip_garces_2011(signals, 64, 250), [made.signals]),
+        )
+        for _ in range(5)
+    ]
+    ours_ms, theirs_ms = 1000 * np.median(times_s, axis=0) / 4
+    print(
+        f"garces-2011, 1 s of signal: {ours_ms:.2f} ms; padasip {theirs_ms:.0f} ms; "
+        f"{theirs_ms / ours_ms:.0f}x"
+    )
+
+
+def by_channels() -> None:
+    for channels in (1, 16, 64, 128, 256):
+        cascade, made = warmed(channels, 2000, 10)
+        share = timed(cascade.process, cut(made.signals, 20)) / 10
+        print(
+            f"{channels:3} channels at 2,000 Hz in 10 ms chunks: {100 * share:.2f} % of a core, "
+            f"{1e9 * share / 2000 / channels:.0f} ns a channel and sample"
+        )
+
+
+def tail_and_memory() -> None:
+    cascade, made = warmed(64, 250, 120)
+    times_s = [timed(cascade.process, [row]) for row in cut(made.signals, 1)]
+    print(f"one sample at p99.9: {100 * 250 * np.percentile(times_s, 99.9):.1f} % of its period")
+    chunks = cut(made.signals, 250)
+    timed(cascade.process, chunks)
+    before = psutil.Process().memory_info().rss
+    timed(cascade.process, chunks * 240)
+    print(f"memory growth over 8 hours: {(psutil.Process().memory_info().rss - before) / 1e6} MB")
+
+
+if __name__ == "__main__":
+    against_ezmsg(1, 500)
+    against_ezmsg(250, 20)
+    against_padasip()
+    by_channels()
+    tail_and_memory()
