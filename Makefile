@@ -19,6 +19,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/mypy --strict streamer adapters
 
 bench: $(VENV)/installed-bench
+	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.latency
 
 $(BIN)/pip:

@@ -35,7 +35,7 @@ def delayed(values, cascade):
     return np.pad(values, [(cascade.delay_samples, 0), (0, 0)])[: len(values)]
 
 
-@given(sizes=st.lists(st.integers(0, 700), max_size=30), eeg_count=st.sampled_from([1, EEG, 9]))
+@given(sizes=st.lists(st.integers(0, 700), max_size=30), eeg_count=st.sampled_from([1, EEG, 35]))
 def test_any_chunking_gives_the_same_output(name, sizes, eeg_count):
     signals, cascade = recording(eeg_count)[1].copy(), build(name, eeg_count)
     signals[1000:1003, 0] = signals[2000:2100, eeg_count:] = np.nan

@@ -34,6 +34,7 @@ _SLOW_HZ = 5.0
 _SLOPE_HZ = 80.0
 _QRS_HZ = 10.0
 _THRESHOLD = 0.4  # Of the usual peak.
+_POLARITY_SHARE = 0.5
 _EARLY_THRESHOLD = 0.7
 _REFRACTORY_S = 0.25
 _PEAK_WINDOW_S = 1.5
@@ -46,8 +47,9 @@ _MOVEMENT_S = 0.3
 _FADE_S = 0.05
 
 _LEAD_FIELDS = (
-    "seen fade baseline slow_rest slow_power fast_power smooth learning carried value level "
-    "feature top bottom usual_top usual_bottom window sign since_s interval_s beats size weight"
+    "seen fade value smooth baseline slow_rest slow_power fast_power size "
+    "level feature top bottom usual_top usual_bottom window calm_s vote sign since_s interval_s "
+    "beats weight learning carried"
 )
 
 
@@ -83,11 +85,14 @@ def _detect(lead: Any, value: float) -> None:
         lead.usual_top = _follow_peak(lead.usual_top, lead.top)
         lead.usual_bottom = _follow_peak(lead.usual_bottom, lead.bottom)
         lead.top = lead.bottom = lead.window = 0.0
-        # The R wave comes before the S wave, and is usually upright.
-        bias = 2.0 if lead.sign > 0 else 1.0 if lead.sign < 0 else 1.3
-        sign = 1.0 if bias * lead.usual_top >= lead.usual_bottom else -1.0
-        if sign != lead.sign:
-            lead.sign, lead.beats, lead.weight = sign, 0.0, 0.0
+    # Either polarity may come first, and the first large deflection gives the earliest warning.
+    lead.calm_s += lead.step_s
+    if abs(lead.feature) > _POLARITY_SHARE * max(lead.usual_top, lead.usual_bottom) > 0:
+        if lead.calm_s > _REFRACTORY_S:
+            lead.vote += 0.1 * (math.copysign(1.0, lead.feature) - lead.vote)
+            if lead.vote * lead.sign < -0.3 or not lead.sign:
+                lead.sign, lead.beats, lead.weight = math.copysign(1.0, lead.vote), 0.0, 0.0
+        lead.calm_s = 0.0
     early = lead.since_s < 0.7 * lead.interval_s
     threshold = lead.usual_top if lead.sign > 0 else lead.usual_bottom
     threshold *= _EARLY_THRESHOLD if early else _THRESHOLD

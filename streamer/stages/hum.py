@@ -20,6 +20,7 @@ _PHASE_TRACKER = 3
 _SCORE_KEEP = 0.985  # A frame. Scores are log-likelihoods, summed over about 7 s.
 _SCORE_CLIP = 10.0
 _EVIDENCE = 6.0  # By which a tracker must beat "no hum".
+_FIRST_EVIDENCE = 80.0  # More is needed while the noise is hardly known.
 _WANDER_HZ = 0.01  # The grid's random walk in one second.
 _FIRST_SPREAD_HZ = 0.5
 _SURPRISE = 16.0
@@ -39,11 +40,10 @@ TABLE_ROWS = 6
 ORDER, ANGLE, UNDO_REAL, UNDO_IMAG, MOST_ALPHA, MOST_SHARE = range(TABLE_ROWS)
 CARRIER_ROWS = 5
 _COS, _SIN, _TURN_COS, _TURN_SIN, _USED = range(CARRIER_ROWS)
-COLUMN_ROWS = 17
+COLUMN_ROWS = 18
 _LEVEL, _LEVEL_2, _WHITE, _ESTIMATE, _MISSING, _FAST_REAL, _FAST_IMAG, _POWER, _LEFT = range(9)
-_USUAL, _ENERGY, _THRESHOLD, _RESCUE, _AGE, _PRECISION, _MEAN_GAIN, _FAST_ERROR = range(
-    9, COLUMN_ROWS
-)
+_USUAL, _ENERGY, _THRESHOLD, _RESCUE, _AGE, _PRECISION, _MEAN_GAIN, _FAST_ERROR = range(9, 17)
+_FRAMES_SEEN = 17
 _REAL, _IMAG, _SUM_REAL, _SUM_IMAG, _NOISE, CHOICE, _BANK = range(7)
 _AT_REAL, _AT_IMAG, _SLOPE_REAL, _SLOPE_IMAG, _SCORE, _ERROR = range(6)  # Rows of each tracker.
 _TRACKER_ROWS = 6
@@ -127,6 +127,7 @@ def _choose(
     total = 0.0
     for column in range(line.shape[1]):
         choice, best = 0, line[_BANK + _SCORE, column] - _EVIDENCE
+        best -= _FIRST_EVIDENCE / (columns[_FRAMES_SEEN, column] + 1)
         for tracker in range(1, _TRACKERS):
             score = line[_BANK + tracker * _TRACKER_ROWS + _SCORE, column]
             if score < best and _ALPHAS[tracker] <= most_alpha:
@@ -204,6 +205,7 @@ def _end_frame(
         columns[_MISSING, column] = spoilt
         if not spoilt:
             columns[_AGE, column] += 1
+            columns[_FRAMES_SEEN, column] += 1
             columns[_MEAN_GAIN, column] = 1 / columns[_AGE, column]
             power, usual = columns[_ENERGY, column] / frame, columns[_USUAL, column]
             young = shared[_FRAMES] < 10 or usual == 0

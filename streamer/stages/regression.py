@@ -16,18 +16,20 @@ from streamer.stages.base import BLOCK_SAMPLES, Layout
 
 _RIDGE = 1e-4
 _SHORTEST_EPOCH = 0.1
+_FIRST_CAUTION = 100.0  # One epoch can hardly tell the regressors apart, so it needs more evidence.
+_MOST_EXTRAPOLATION = 2.0  # Weights are not trusted on far larger values than taught them.
 _RECENT_EPOCHS = 8.0
 _CHANGE_EVIDENCE = 14.0
 _CHANGE_SHARE = 0.25  # Of the estimate. A smaller misfit is left to the long memory.
-_CHANGE_KEEP = 0.3
+_CHANGE_KEEP = 0.01
 _TINY = 1e-100
 
 # Rows of `channels`, of `vectors` (regressors by channels) and of `matrices`.
-_LEVEL, _WHITE, _ENERGY, _MISSING, _NOISE, _TRUST, _KEEP, _ENABLED, _SCRATCH = range(9)
+_LEVEL, _WHITE, _ENERGY, _MISSING, _NOISE, _TRUST, _KEEP, _ENABLED, _SCRATCH, _QUIET = range(10)
 _WEIGHT, _CROSS, _MOMENT, _FULL, _RECENT, _RECENT_VAR, _RECENT_FIT, _THETA = range(8)
 _NORMAL, _FACTOR = range(2)
 # Rows of `shared`. The epoch's normal matrix and its factor follow them.
-_GROUP, _EVIDENCE, _BASIS_LEVEL, _BASIS_WHITE, _EPOCH = range(5)
+_GROUP, _EVIDENCE, _BASIS_LEVEL, _BASIS_WHITE, _TAUGHT_PEAK, _REACH, _EPOCH = range(7)
 
 
 @inlined
@@ -64,7 +66,9 @@ def _weigh_epoch(state: Any, shared: Floats, channels: Floats, vectors: Floats) 
         )
         usable = channels[_MISSING, channel] <= 0.1 * state.taught and noise > _TINY
         if usable:
-            usual = usual + 0.1 * (min(noise, 3 * usual) - usual) if usual > 0 else noise
+            # A short epoch fits itself too well, so the first figure comes from before it.
+            first = max(noise, channels[_QUIET, channel] / max(state.quiet, 1.0))
+            usual = usual + 0.1 * (min(noise, 3 * usual) - usual) if usual > 0 else first
             channels[_NOISE, channel] = usual
         trust = 2 / ((noise + usual) * state.coherent_samples)
         channels[_TRUST, channel] = trust * channels[_ENABLED, channel] if usable else 0.0
@@ -84,10 +88,10 @@ def _watch(shared: Floats, channels: Floats, vectors: Floats, row: int) -> None:
         fitted = keep * vectors[_RECENT_FIT, row, channel] + fit[channel]
         spread = keep**2 * vectors[_RECENT_VAR, row, channel]
         spread += max(
-            trust[channel] * normal[row, row], error * error / 3
+            trust[channel] * normal[row, row], error * error / 4
         )  # One epoch is no trend.
         if recent**2 > max(_CHANGE_EVIDENCE * spread, (_CHANGE_SHARE * fitted) ** 2):
-            channels[_KEEP, channel] = _CHANGE_KEEP
+            channels[_KEEP, channel], recent, spread, fitted = _CHANGE_KEEP, 0.0, 0.0, 0.0
         vectors[_RECENT, row, channel], vectors[_RECENT_VAR, row, channel] = recent, spread
         vectors[_RECENT_FIT, row, channel] = fitted
 
@@ -150,7 +154,9 @@ def _factorise(normal: Floats, factor: Floats) -> None:
 
 
 @kernel
-def _solve(shared: Floats, channels: Floats, vectors: Floats, matrices: Floats) -> None:
+def _solve(
+    caution: float, shared: Floats, channels: Floats, vectors: Floats, matrices: Floats
+) -> None:
     size, factor, theta, total = (
         vectors.shape[1],
         matrices[_FACTOR],
@@ -172,7 +178,7 @@ def _solve(shared: Floats, channels: Floats, vectors: Floats, matrices: Floats) 
             _add_product(total, theta[row], theta[row], 1 / (last + 1 - first))
         for row in range(first, last + 1):
             for channel in range(len(total)):
-                doubt = shared[_EVIDENCE, row] / total[channel]
+                doubt = caution * shared[_EVIDENCE, row] / total[channel]
                 theta[row, channel] *= max(1 - doubt * doubt, 0.0)
         first = last + 1
     _solve_upper(factor, theta, vectors[_WEIGHT])
@@ -227,7 +233,10 @@ def _cancel(
             change = value - shared[_BASIS_LEVEL, row]
             shared[_BASIS_LEVEL, row] += state.high * change
             shared[_BASIS_WHITE, row] += state.low * (change - shared[_BASIS_WHITE, row])
+            if emphasis > 0:
+                shared[_TAUGHT_PEAK, row] = max(shared[_TAUGHT_PEAK, row], abs(value))
             if value != 0:
+                value = min(max(value, -shared[_REACH, row]), shared[_REACH, row])
                 for channel in range(len(estimate)):
                     estimate[channel] += value * weights[row, channel]
             elif abs(change) + abs(shared[_BASIS_WHITE, row]) < 1e-12:
@@ -238,6 +247,12 @@ def _cancel(
             for row in range(size):
                 shared[_EPOCH + row, row] += emphasis * basis[sample, size + row]
             state.taught += emphasis
+        elif state.epochs == 0:
+            keep = 1 - 1 / state.epoch_samples
+            state.quiet = keep * state.quiet + 1
+            for channel in range(len(estimate)):
+                channels[_QUIET, channel] *= keep
+            _add_product(channels[_QUIET], channels[_WHITE], channels[_WHITE], 1.0)
         for channel in range(len(estimate)):
             estimate[channel] = 0.0 if math.isnan(values[channel]) else estimate[channel]
             values[channel] -= estimate[channel]
@@ -245,7 +260,13 @@ def _cancel(
         if ended or state.taught >= state.epoch_samples:
             _weigh_epoch(state, shared, channels, vectors)
             _accumulate(state, shared, channels, vectors, matrices)
-            _solve(shared, channels, vectors, matrices)
+            state.epochs += 1
+            for row in range(size):
+                shared[_REACH, row] = _MOST_EXTRAPOLATION * shared[_TAUGHT_PEAK, row]
+                shared[_TAUGHT_PEAK, row] *= 1 - state.taught / state.memory_samples
+            _solve(
+                _FIRST_CAUTION if state.epochs == 1 else 1.0, shared, channels, vectors, matrices
+            )
             shared[_EPOCH:] = vectors[_CROSS] = channels[_ENERGY] = channels[_MISSING] = 0.0
             state.taught = 0.0
 
@@ -273,7 +294,7 @@ class Regression:
         size, count = sum(sizes), layout.eeg_count
         state = records(
             1,
-            "taught",
+            "taught epochs quiet",
             high=follow_share(band_hz[0], rate_hz),
             low=follow_share(band_hz[1], rate_hz),
             coherent_samples=max(coherent_s * rate_hz, 1),
@@ -284,7 +305,7 @@ class Regression:
         shared = np.zeros((_EPOCH + 2 * size, size))
         shared[_GROUP] = np.repeat(range(len(groups)), sizes)
         shared[_EVIDENCE] = np.repeat([evidence for _, evidence in groups], sizes)
-        self._channels = channels = np.zeros((9, count))
+        self._channels = channels = np.zeros((10, count))
         channels[_LEVEL], channels[_ENABLED] = np.nan, 1
         channels[_ENABLED, list(layout.spared_channels)] = 0
         self._vectors = np.zeros((8, size, count))

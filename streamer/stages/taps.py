@@ -2,67 +2,54 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Flags, Floats, Integers, kernel
+from streamer.compiled import Flags, Floats, Records, inlined, kernel, records
 
 _FADE_S = 0.05  # A reference that fails is held and faded out, so that the EEG gets no click.
 _POWER_MEMORY_S = 60.0
 
-# Rows of _State.references
-_LEVEL, _VALUE, _POWER, _COUNT, _FADE = range(5)
 
-
-class _State(NamedTuple):
-    references: Floats
-    line: Floats
-    columns: Integers
-    follow: float
-    target_power: float
-    rate_hz: float
-
-
-@kernel
-def _condition(state: _State, reference: int, value: float) -> float:
-    rows = state.references
-    if rows[_COUNT, reference] == 0:
-        rows[_FADE, reference] = 1.0
-        rows[_LEVEL, reference] = value if state.follow > 0 else 0.0
-    rows[_LEVEL, reference] += state.follow * (value - rows[_LEVEL, reference])
-    value -= rows[_LEVEL, reference]
-    rows[_COUNT, reference] = min(rows[_COUNT, reference] + 1, _POWER_MEMORY_S * state.rate_hz)
-    if state.target_power > 0:
-        power = rows[_POWER, reference]
-        power += (value * value - power) / rows[_COUNT, reference]
-        rows[_POWER, reference] = power
-        value = value * math.sqrt(state.target_power / power) if power > 1e-100 else 0.0
+@inlined
+def _condition(reference: Any, value: float) -> float:
+    if reference.count == 0:
+        reference.fade = 1.0
+        reference.level = value if reference.high > 0 else 0.0
+    reference.level += reference.high * (value - reference.level)
+    value -= reference.level
+    reference.count = min(reference.count + 1, reference.power_memory)
+    if reference.target_power > 0:
+        reference.power += (value * value - reference.power) / reference.count
+        known = reference.power > 1e-100
+        value = value * math.sqrt(reference.target_power / reference.power) if known else 0.0
     return value
 
 
 @kernel
-def _fill(state: _State, signals: Floats, regressors: Floats, learning: Flags) -> None:
-    rows, line = state.references, state.line
-    taps = len(line) // len(state.columns)
-    fade_step = 1 / (_FADE_S * state.rate_hz)
+def _fill(
+    references: Records, line: Floats, signals: Floats, regressors: Floats, learning: Flags
+) -> None:
+    taps = len(line) // len(references)
     for sample in range(len(signals)):
         row = regressors[sample]
         before = regressors[sample - 1] if sample else line
         for weight in range(len(line) - 1):
             row[weight + 1] = before[weight]
         present, fading = False, False
-        for reference in range(len(state.columns)):
-            value = signals[sample, state.columns[reference]]
+        for index in range(len(references)):
+            reference = references[index]
+            value = signals[sample, int(reference.column)]
             if math.isnan(value):
-                rows[_FADE, reference] = max(rows[_FADE, reference] - fade_step, 0.0)
-                fading |= rows[_FADE, reference] > 0
+                reference.fade = max(reference.fade - reference.fade_step, 0.0)
+                fading |= reference.fade > 0
             else:
-                rows[_VALUE, reference] = _condition(state, reference, value)
-                rows[_FADE, reference] = min(rows[_FADE, reference] + fade_step, 1.0)
-                fading |= rows[_FADE, reference] < 1
+                reference.value = _condition(reference, value)
+                reference.fade = min(reference.fade + reference.fade_step, 1.0)
+                fading |= reference.fade < 1
                 present = True
-            row[reference * taps] = rows[_FADE, reference] * rows[_VALUE, reference]
+            row[index * taps] = reference.fade * reference.value
         learning[sample] = present and not fading
     if len(signals):
         for weight in range(len(line)):
@@ -73,25 +60,22 @@ class TapLine:
     """The newest `taps` values of each reference, newest first, one reference after another."""
 
     def __init__(
-        self,
-        columns: Sequence[int],
-        taps: int,
-        rate_hz: float,
-        follow: float,
-        target_power: float | None,
+        self, columns: Sequence[int], taps: int, rate_hz: float, follow: float, target_power: float
     ) -> None:
-        self._state = _State(
-            references=np.zeros((5, len(columns))),
-            line=np.zeros(taps * len(columns)),
-            columns=np.array(columns, np.int64),
-            follow=follow,
-            target_power=target_power or 0.0,
-            rate_hz=rate_hz,
+        self._references = records(
+            len(columns),
+            "level value power count fade",
+            column=columns,
+            high=follow,
+            target_power=target_power,
+            power_memory=_POWER_MEMORY_S * rate_hz,
+            fade_step=1 / (_FADE_S * rate_hz),
         )
+        self._line = np.zeros(taps * len(columns))
 
     @property
     def has_reference(self) -> bool:
-        return bool(self._state.references[_FADE].any())
+        return bool(self._references["fade"].any())
 
     def fill(self, signals: Floats, regressors: Floats, learning: Flags) -> None:
-        _fill(self._state, signals, regressors, learning)
+        _fill(self._references, self._line, signals, regressors, learning)

@@ -1,139 +1,154 @@
 """The FIR weights of all EEG channels: estimate, subtract, learn.
 
 A sample's update is applied in the same pass as the next sample's estimate, so the weights are
-read and written once a sample. The longer axis lies innermost, where the loop vectorises.
+read and written once a sample. Many channels lie in aligned tiles of a fixed width, which the
+compiler unrolls into whole vectors; with few channels, the taps lie innermost instead.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Floats, Integers, inlined, kernel
+from streamer.compiled import Floats, Records, inlined, kernel, records
 from streamer.stages.base import Layout
 
-_MANY_CHANNELS = 8
+_MANY_CHANNELS = 16
+_TILE = 64
 _DIVERGED_RATIO = 4.0  # No true artifact is this many times the peak of the channel that holds it.
 _PEAK_MEMORY_S = 30.0
 
-# Rows of _State.channels
-_LEVEL, _PEAK, _ERROR, _ESTIMATE, _ENABLED = range(5)
+_LEVEL, _PEAK, _ERROR, _ESTIMATE, _ENABLED, _TARGET = range(6)
 
 
-class _State(NamedTuple):
-    weights: Floats
-    channels: Floats
-    pending_gain: Floats
-    resets: Integers
-    channels_inner: bool
-    follow: float
-    peak_decay: float
+def _aligned_zeros(*shape: int) -> Floats:
+    """On a cache line's boundary, which halves the time of the widest vector stores."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 @inlined
-def _update_and_estimate(
-    weights: Floats,
-    channels_inner: bool,
-    gain: Floats,
-    errors: Floats,
-    regressor: Floats,
-    estimates: Floats,
+def _run_tile(
+    weights: Floats, gain: Floats, regressor: Floats, errors: Floats, estimates: Floats
 ) -> None:
-    if channels_inner:
-        for channel in range(len(errors)):
-            estimates[channel] = 0.0
-        paired = len(gain) - len(gain) % 2
-        for tap in range(0, paired, 2):  # Two taps a pass halve the traffic on the estimates.
-            gain_a, gain_b = gain[tap], gain[tap + 1]
-            value_a, value_b = regressor[tap], regressor[tap + 1]
-            for channel in range(len(errors)):
-                first = weights[tap, channel] + gain_a * errors[channel]
-                second = weights[tap + 1, channel] + gain_b * errors[channel]
-                weights[tap, channel], weights[tap + 1, channel] = first, second
-                estimates[channel] += first * value_a + second * value_b
-        for tap in range(paired, len(gain)):
-            gain_a, value_a = gain[tap], regressor[tap]
-            for channel in range(len(errors)):
-                weights[tap, channel] += gain_a * errors[channel]
-                estimates[channel] += weights[tap, channel] * value_a
-    else:
-        for channel in range(len(errors)):
-            total, error = 0.0, errors[channel]
-            for tap in range(len(gain)):
-                weights[channel, tap] += gain[tap] * error
-                total += weights[channel, tap] * regressor[tap]
+    for channel in range(_TILE):
+        estimates[channel] = 0.0
+    grouped = len(gain) - len(gain) % 4
+    for tap in range(0, grouped, 4):  # Four taps a pass quarter the traffic on the estimates.
+        four = weights[tap * _TILE :]
+        gains = gain[tap], gain[tap + 1], gain[tap + 2], gain[tap + 3]
+        values = regressor[tap], regressor[tap + 1], regressor[tap + 2], regressor[tap + 3]
+        for channel in range(_TILE):
+            error, total = errors[channel], estimates[channel]
+            for row in range(4):
+                weight = four[row * _TILE + channel] + gains[row] * error
+                four[row * _TILE + channel] = weight
+                total += weight * values[row]
             estimates[channel] = total
+    for tap in range(grouped, len(gain)):
+        one, step, value = weights[tap * _TILE :], gain[tap], regressor[tap]
+        for channel in range(_TILE):
+            one[channel] += step * errors[channel]
+            estimates[channel] += one[channel] * value
+
+
+@inlined
+def _run_channel(weights: Floats, gain: Floats, regressor: Floats, error: float) -> float:
+    total = 0.0
+    for tap in range(len(gain)):
+        weights[tap] += gain[tap] * error
+        total += weights[tap] * regressor[tap]
+    return total
+
+
+@inlined
+def _centre(state: Any, rows: Floats, values: Floats) -> None:
+    """Each channel's target: its value less its level, or NaN where it must be left alone."""
+    levels, targets, follow = rows[_LEVEL], rows[_TARGET], state.follow
+    for channel in range(len(values)):
+        value, level = values[channel], levels[channel]
+        start = value if math.isnan(level) else level
+        moved = start + follow * (value - start)
+        levels[channel] = level if math.isnan(value) else moved
+        targets[channel] = value - moved
+    for channel in range(len(values)):
+        targets[channel] *= rows[_ENABLED, channel]
 
 
 @kernel
-def _reset_diverged(state: _State, artifact: Floats) -> None:
-    rows = state.channels
+def _reset_diverged(state: Any, weights: Floats, rows: Floats, artifact: Floats) -> None:
     for channel in range(len(artifact)):
         if not abs(artifact[channel]) <= _DIVERGED_RATIO * rows[_PEAK, channel]:
-            if state.channels_inner:
-                state.weights[:, channel] = 0.0
+            if state.tiled:
+                weights[channel // _TILE, channel % _TILE :: _TILE] = 0.0
             else:
-                state.weights[channel] = 0.0
+                weights[channel] = 0.0
             artifact[channel] = rows[_ERROR, channel] = 0.0
-            state.resets[0] += 1
+            state.resets += 1
 
 
 @kernel
 def _cancel(
-    state: _State, regressors: Floats, gains: Floats, signals: Floats, artifact: Floats
+    states: Records,
+    weights: Floats,
+    rows: Floats,
+    pending_gain: Floats,
+    regressors: Floats,
+    gains: Floats,
+    signals: Floats,
+    artifact: Floats,
 ) -> None:
-    rows, follow, decay = state.channels, state.follow, state.peak_decay
-    levels, peaks, errors = rows[_LEVEL], rows[_PEAK], rows[_ERROR]
-    estimates, enabled = rows[_ESTIMATE], rows[_ENABLED]
+    state, count = states[0], artifact.shape[1]
+    peaks, errors, estimates, targets = rows[_PEAK], rows[_ERROR], rows[_ESTIMATE], rows[_TARGET]
     for sample in range(len(signals)):
-        gain = gains[sample - 1] if sample else state.pending_gain
-        _update_and_estimate(
-            state.weights, state.channels_inner, gain, errors, regressors[sample], estimates
-        )
-        diverged = 0
-        for channel in range(len(errors)):
-            value, level, peak = signals[sample, channel], levels[channel], peaks[channel]
-            usable = (not math.isnan(value)) & (enabled[channel] > 0)
-            start = value if math.isnan(level) else level
-            levels[channel] = start + follow * (value - start) if usable else level
-            target = value - levels[channel] if usable else 0.0
-            estimate = estimates[channel] if usable else 0.0
-            peak = max(abs(target), peak * decay) if usable else peak
-            peaks[channel], errors[channel] = peak, target - estimate
-            artifact[sample, channel] = estimate
-            diverged += not abs(estimate) <= _DIVERGED_RATIO * peak
+        gain, regressor = gains[sample - 1] if sample else pending_gain, regressors[sample]
+        for part in range(len(weights)):
+            if state.tiled:
+                first = part * _TILE
+                _run_tile(weights[part], gain, regressor, errors[first:], estimates[first:])
+            else:
+                estimates[part] = _run_channel(weights[part], gain, regressor, errors[part])
+        values, found, decay, diverged = signals[sample, :count], artifact[sample], state.decay, 0
+        _centre(state, rows, values)
+        for channel in range(count):
+            usable, estimate = not math.isnan(targets[channel]), estimates[channel]
+            found[channel] = estimate if usable else 0.0
+            errors[channel] = targets[channel] - estimate if usable else 0.0
+        for channel in range(count):
+            size, peak = abs(targets[channel]), peaks[channel]
+            peak = size if size > peak else peak if math.isnan(size) else peak * decay
+            peaks[channel] = peak
+            diverged += not abs(found[channel]) <= _DIVERGED_RATIO * peak
         if diverged:
-            _reset_diverged(state, artifact[sample])
-        for channel in range(len(errors)):
-            signals[sample, channel] -= artifact[sample, channel]
+            _reset_diverged(state, weights, rows, found)
+        for channel in range(count):
+            values[channel] -= found[channel]
     if len(signals):
-        for tap in range(gains.shape[1]):
-            state.pending_gain[tap] = gains[len(signals) - 1, tap]
+        for tap in range(len(pending_gain)):
+            pending_gain[tap] = gains[len(signals) - 1, tap]
 
 
 class Weights:
     """Learns on the EEG less its level, which follows it by the share `follow` a sample."""
 
     def __init__(self, layout: Layout, weight_count: int, follow: float) -> None:
-        count = layout.eeg_count
-        channels_inner = count >= _MANY_CHANNELS
-        channels = np.zeros((5, count))
-        channels[_LEVEL] = np.nan if follow else 0.0
-        channels[_ENABLED] = 1
-        channels[_ENABLED, list(layout.spared_channels)] = 0
-        self._state = _State(
-            weights=np.zeros((weight_count, count) if channels_inner else (count, weight_count)),
-            channels=channels,
-            pending_gain=np.zeros(weight_count),
-            resets=np.zeros(1, np.int64),
-            channels_inner=channels_inner,
-            follow=follow,
-            peak_decay=1 - 1 / (_PEAK_MEMORY_S * layout.rate_hz),
+        count, tiles = layout.eeg_count, math.ceil(layout.eeg_count / _TILE)
+        tiled = count >= _MANY_CHANNELS
+        rows = _aligned_zeros(6, tiles * _TILE)
+        rows[_LEVEL] = np.nan if follow else 0.0
+        rows[_ENABLED] = 1
+        rows[_ENABLED, list(layout.spared_channels)] = np.nan
+        decay = 1 - 1 / (_PEAK_MEMORY_S * layout.rate_hz)
+        self._state = (
+            records(1, "resets", tiled=tiled, follow=follow, decay=decay),
+            _aligned_zeros(*((tiles, weight_count * _TILE) if tiled else (count, weight_count))),
+            rows,
+            np.zeros(weight_count),
         )
 
     @property
     def resets(self) -> int:
-        return int(self._state.resets[0])
+        return int(self._state[0]["resets"][0])
 
     def cancel(self, regressors: Floats, gains: Floats, signals: Floats, artifact: Floats) -> None:
-        _cancel(self._state, regressors, gains, signals, artifact)
+        _cancel(*self._state, regressors, gains, signals, artifact)
