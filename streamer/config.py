@@ -12,12 +12,14 @@ from streamer.channels import ChannelSettings
 from streamer.presets import preset_names, preset_values
 from streamer.settings import Settings, validate
 from streamer.stages.adaptive import AdaptiveSettings
+from streamer.stages.asef import AsefSettings
 from streamer.stages.ecg import EcgSettings
 from streamer.stages.eog import EogSettings
 from streamer.stages.mains import MainsSettings
 
 AnyStage = Annotated[
-    MainsSettings | EcgSettings | EogSettings | AdaptiveSettings, Field(discriminator="kind")
+    MainsSettings | EcgSettings | EogSettings | AdaptiveSettings | AsefSettings,
+    Field(discriminator="kind"),
 ]
 
 

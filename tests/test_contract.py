@@ -14,6 +14,17 @@ from tests.signals import rms
 
 RATE_HZ, EEG = 250, 3
 CASCADES = {name: {"preset": name} for name in preset_names()}
+for _name, _stages in {
+    "rls": [
+        {"kind": "adaptive", "name": "a", "reference": "ecg", "order": 2, "rule": {"kind": "rls"}}
+    ],
+    "delayed-mix": [
+        {"kind": "asef", "mode": "spikes", "delay_s": 0.3},
+        {"kind": "mains"},
+        {"kind": "ecg"},
+    ],
+}.items():
+    CASCADES[_name] = {"stages": _stages}
 
 pytestmark = pytest.mark.parametrize("name", CASCADES)
 

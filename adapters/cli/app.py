@@ -13,7 +13,7 @@ import typer
 from streamer.errors import ConfigError, InputError, PipelineError
 from streamer.text import plain
 
-from . import demo, inspect, live
+from . import demo, evaluate, inspect, live
 
 app = typer.Typer(
     help="Removes mains hum, heartbeat and eye artifacts from EEG as it is recorded.",
@@ -22,7 +22,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, live.run, live.replay, live.simulate, inspect.streams, inspect.check):
+for command in (
+    demo.demo,
+    live.run,
+    live.replay,
+    live.simulate,
+    inspect.streams,
+    inspect.check,
+    evaluate.evaluate,
+):
     app.command()(command)
 
 

@@ -1,29 +1,39 @@
 """What an adaptive stage expects of an update rule."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
-import numpy as np
-
+from streamer import limits
 from streamer.compiled import Flags, Floats
 from streamer.settings import Settings
+from streamer.stages.base import Layout
 
 
-class Rule(ABC):
-    """Turns regressors into gains."""
+@dataclass(frozen=True)
+class Filter:
+    """What a rule is built for."""
 
-    def __init__(self) -> None:
-        self._failures = np.zeros(1, np.int64)
+    layout: Layout
+    weight_count: int
+    reference_power: float
+    follow: float
+    """The share of each sample by which the EEG's level follows it. The level is not learnt."""
 
+
+class Rule(Protocol):
     @property
-    def failures(self) -> int:
-        """How often the rule had to restart its own state."""
-        return int(self._failures[0])
+    def resets(self) -> int:
+        """How often weights diverged or the existence condition failed."""
 
-    @abstractmethod
-    def fill_gains(self, regressors: Floats, learning: Flags, gains: Floats) -> None:
-        """Both arrays are (samples, weights). Where `learning` is false the gain is 0."""
+    def cancel(
+        self, regressors: Floats, learning: Flags, signals: Floats, artifact: Floats
+    ) -> None:
+        """As `Stage.process`, given (samples, weights). Samples not `learning` teach nothing."""
 
 
 class RuleSettings(Settings):
+    most_weights: ClassVar[int] = limits.MAX_WEIGHTS
+
     @abstractmethod
-    def build(self, weight_count: int, rate_hz: float) -> Rule: ...
+    def build(self, spec: Filter) -> Rule: ...

@@ -4,21 +4,23 @@ The artifact is an FIR filtering of the references (Garcés Correa et al. 2007, 
 L + 1 taps), and the filter learns to minimise what is left of each EEG channel.
 """
 
-import math
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from streamer import limits
 from streamer.channels import ReferenceRole, Selector
-from streamer.compiled import Floats
+from streamer.compiled import Floats, follow_share
+from streamer.delay import DelayLine
 from streamer.errors import ConfigError
 from streamer.rules import AnyRule
+from streamer.rules.base import Filter
 from streamer.stages.base import BLOCK_SAMPLES, Layout, Stage, StageSettings, StageStatus
 from streamer.stages.sine import MainsSine
 from streamer.stages.taps import TapLine
-from streamer.stages.weights import Weights
+
+_BAND_DELAY_S = 50 / 256  # Half of the 100 taps that the 2006 paper uses at 256 Hz.
 
 
 class AdaptiveSettings(StageSettings):
@@ -30,6 +32,18 @@ class AdaptiveSettings(StageSettings):
     """Each reference is scaled to this running power, which gives a step its meaning. 0: as is."""
     highpass_hz: float = Field(0.1, ge=0, le=limits.MIN_RATE_HZ / 2)
     """Keeps offsets out of the references and out of the error. The output keeps them."""
+    reference_band_hz: tuple[float, float] | None = None
+    """A linear-phase band-pass on the references. The EEG waits for it."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if getattr(self.rule, "step_share", None) and not self.reference_power:
+            raise ValueError("rule.step_share needs a reference_power above 0")
+        if self.reference_band_hz and not 0 < self.reference_band_hz[0] < self.reference_band_hz[1]:
+            raise ValueError(
+                f"reference_band_hz = {list(self.reference_band_hz)} should be [low, high], above 0"
+            )
+        return self
 
     @field_validator("reference", mode="before")
     @classmethod
@@ -50,31 +64,48 @@ class AdaptiveSettings(StageSettings):
         return f"{self.rule.kind} of order {self.order}"
 
 
-class AdaptiveStage:
-    delay_samples = 0
+def _band_pass(settings: AdaptiveSettings, rate_hz: float) -> Floats:
+    """A Hamming-windowed sinc; a single tap of 1 without a band."""
+    if settings.reference_band_hz is None:
+        return np.ones(1)
+    low, high = (2 * edge_hz / rate_hz for edge_hz in settings.reference_band_hz)
+    if high >= 1:
+        raise ConfigError(
+            f"stage {settings.name}: reference_band_hz = {list(settings.reference_band_hz)} "
+            f"should end below half the rate, {rate_hz / 2:g} Hz"
+        )
+    half = round(_BAND_DELAY_S * rate_hz)
+    lags = np.arange(-half, half + 1)
+    ideal = high * np.sinc(high * lags) - low * np.sinc(low * lags)
+    return np.asarray(ideal * np.hamming(len(lags)), np.float64)
 
+
+class AdaptiveStage:
     def __init__(self, settings: AdaptiveSettings, layout: Layout) -> None:
         self._sine = MainsSine(layout) if settings.reference == "mains" else None
         columns = (0,) if self._sine else layout.reference_columns
         weight_count = len(columns) * (settings.order + 1)
-        if weight_count > limits.MAX_WEIGHTS:
+        if weight_count > settings.rule.most_weights:
             raise ConfigError(
                 f"stage {settings.name} has {weight_count} weights (taps times references); "
-                f"the limit is {limits.MAX_WEIGHTS}"
+                f"the limit for {settings.rule.kind} is {settings.rule.most_weights}"
             )
-        follow = -math.expm1(-2 * math.pi * settings.highpass_hz / layout.rate_hz)
+        follow = follow_share(settings.highpass_hz, layout.rate_hz)
+        band_pass = _band_pass(settings, layout.rate_hz)
+        self.delay_samples = len(band_pass) // 2
+        self._waiting = DelayLine(self.delay_samples, layout.eeg_count, np.nan)
         self._taps = TapLine(
             columns,
             settings.order + 1,
             layout.rate_hz,
             0.0 if self._sine else follow,
             settings.reference_power,
+            band_pass,
         )
-        self._rule = settings.rule.build(weight_count, layout.rate_hz)
-        self._weights = Weights(layout, weight_count, follow)
+        spec = Filter(layout, weight_count, settings.reference_power, follow)
+        self._rule = settings.rule.build(spec)
         self._generated = np.empty((BLOCK_SAMPLES, 1))
         self._regressors = np.empty((BLOCK_SAMPLES, weight_count))
-        self._gains = np.empty((BLOCK_SAMPLES, weight_count))
         self._learning = np.empty(BLOCK_SAMPLES, np.bool_)
 
     def process(self, signals: Floats, artifact: Floats) -> None:
@@ -83,8 +114,9 @@ class AdaptiveStage:
             references = self._generated[: len(signals)]
             self._sine.fill(signals, references)
         self._taps.fill(references, regressors, self._learning)
-        self._rule.fill_gains(regressors, self._learning, self._gains)
-        self._weights.cancel(regressors, self._gains, signals, artifact)
+        if self.delay_samples:
+            self._waiting.shift(signals[:, : artifact.shape[1]])
+        self._rule.cancel(regressors, self._learning, signals, artifact)
 
     def skip(self, sample_count: int) -> None:
         if self._sine:
@@ -93,6 +125,6 @@ class AdaptiveStage:
     def status(self) -> StageStatus:
         return StageStatus(
             "active" if self._taps.has_reference else "no_reference",
-            self._weights.resets + self._rule.failures,
+            self._rule.resets,
             self._sine.frequency_hz if self._sine else None,
         )

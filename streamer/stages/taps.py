@@ -1,4 +1,4 @@
-"""Turns references into the regressors of an FIR filter: high-pass, scale, tapped delay line."""
+"""Turns references into FIR regressors: high-pass, scale, band-pass, delay line."""
 
 import math
 from collections.abc import Sequence
@@ -27,9 +27,25 @@ def _condition(reference: Any, value: float) -> float:
     return value
 
 
+@inlined
+def _convolve(taps: Floats, past: Floats, value: float) -> float:
+    total = taps[0] * value
+    for lag in range(len(taps) - 1, 0, -1):
+        past[lag] = past[lag - 1]
+        total += taps[lag] * past[lag]
+    past[0] = value
+    return float(total)
+
+
 @kernel
 def _fill(
-    references: Records, line: Floats, signals: Floats, regressors: Floats, learning: Flags
+    references: Records,
+    line: Floats,
+    band_pass: Floats,
+    past: Floats,
+    signals: Floats,
+    regressors: Floats,
+    learning: Flags,
 ) -> None:
     taps = len(line) // len(references)
     for sample in range(len(signals)):
@@ -49,7 +65,7 @@ def _fill(
                 reference.fade = min(reference.fade + reference.fade_step, 1.0)
                 fading |= reference.fade < 1
                 present = True
-            row[index * taps] = reference.fade * reference.value
+            row[index * taps] = _convolve(band_pass, past[index], reference.fade * reference.value)
         learning[sample] = present and not fading
     if len(signals):
         for weight in range(len(line)):
@@ -60,7 +76,13 @@ class TapLine:
     """The newest `taps` values of each reference, newest first, one reference after another."""
 
     def __init__(
-        self, columns: Sequence[int], taps: int, rate_hz: float, follow: float, target_power: float
+        self,
+        columns: Sequence[int],
+        taps: int,
+        rate_hz: float,
+        follow: float,
+        target_power: float,
+        band_pass: Floats,
     ) -> None:
         self._references = records(
             len(columns),
@@ -71,11 +93,15 @@ class TapLine:
             power_memory=_POWER_MEMORY_S * rate_hz,
             fade_step=1 / (_FADE_S * rate_hz),
         )
-        self._line = np.zeros(taps * len(columns))
+        self._lines = (
+            np.zeros(taps * len(columns)),
+            band_pass,
+            np.zeros((len(columns), len(band_pass))),
+        )
 
     @property
     def has_reference(self) -> bool:
         return bool(self._references["fade"].any())
 
     def fill(self, signals: Floats, regressors: Floats, learning: Flags) -> None:
-        _fill(self._references, self._line, signals, regressors, learning)
+        _fill(self._references, *self._lines, signals, regressors, learning)

@@ -6,17 +6,19 @@ compiler unrolls into whole vectors; with few channels, the taps lie innermost i
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Floats, Records, inlined, kernel, records
-from streamer.stages.base import Layout
+from streamer.compiled import Flags, Floats, Records, inlined, kernel, records
+from streamer.rules.base import Filter
+from streamer.stages.base import BLOCK_SAMPLES
 
 _MANY_CHANNELS = 16
 _TILE = 64
-_DIVERGED_RATIO = 4.0  # No true artifact is this many times the peak of the channel that holds it.
-_PEAK_MEMORY_S = 30.0
+DIVERGED_RATIO = 4.0  # No true artifact is this many times the peak of the channel that holds it.
+PEAK_MEMORY_S = 30.0
 
 _LEVEL, _PEAK, _ERROR, _ESTIMATE, _ENABLED, _TARGET = range(6)
 
@@ -78,7 +80,7 @@ def _centre(state: Any, rows: Floats, values: Floats) -> None:
 @kernel
 def _reset_diverged(state: Any, weights: Floats, rows: Floats, artifact: Floats) -> None:
     for channel in range(len(artifact)):
-        if not abs(artifact[channel]) <= _DIVERGED_RATIO * rows[_PEAK, channel]:
+        if not abs(artifact[channel]) <= DIVERGED_RATIO * rows[_PEAK, channel]:
             if state.tiled:
                 weights[channel // _TILE, channel % _TILE :: _TILE] = 0.0
             else:
@@ -118,7 +120,7 @@ def _cancel(
             size, peak = abs(targets[channel]), peaks[channel]
             peak = size if size > peak else peak if math.isnan(size) else peak * decay
             peaks[channel] = peak
-            diverged += not abs(found[channel]) <= _DIVERGED_RATIO * peak
+            diverged += not abs(found[channel]) <= DIVERGED_RATIO * peak
         if diverged:
             _reset_diverged(state, weights, rows, found)
         for channel in range(count):
@@ -129,16 +131,19 @@ def _cancel(
 
 
 class Weights:
-    """Learns on the EEG less its level, which follows it by the share `follow` a sample."""
+    """`fill_gains(regressors, learning, gains)` returns how often it had to restart itself."""
 
-    def __init__(self, layout: Layout, weight_count: int, follow: float) -> None:
+    def __init__(self, spec: Filter, fill_gains: Callable[[Floats, Flags, Floats], int]) -> None:
+        layout, weight_count, follow = spec.layout, spec.weight_count, spec.follow
+        self._fill_gains, self._failures = fill_gains, 0
+        self._gains = np.empty((BLOCK_SAMPLES, weight_count))
         count, tiles = layout.eeg_count, math.ceil(layout.eeg_count / _TILE)
         tiled = count >= _MANY_CHANNELS
         rows = _aligned_zeros(6, tiles * _TILE)
         rows[_LEVEL] = np.nan if follow else 0.0
         rows[_ENABLED] = 1
         rows[_ENABLED, list(layout.spared_channels)] = np.nan
-        decay = 1 - 1 / (_PEAK_MEMORY_S * layout.rate_hz)
+        decay = 1 - 1 / (PEAK_MEMORY_S * layout.rate_hz)
         self._state = (
             records(1, "resets", tiled=tiled, follow=follow, decay=decay),
             _aligned_zeros(*((tiles, weight_count * _TILE) if tiled else (count, weight_count))),
@@ -148,7 +153,10 @@ class Weights:
 
     @property
     def resets(self) -> int:
-        return int(self._state[0]["resets"][0])
+        return int(self._state[0]["resets"][0]) + self._failures
 
-    def cancel(self, regressors: Floats, gains: Floats, signals: Floats, artifact: Floats) -> None:
-        _cancel(*self._state, regressors, gains, signals, artifact)
+    def cancel(
+        self, regressors: Floats, learning: Flags, signals: Floats, artifact: Floats
+    ) -> None:
+        self._failures += self._fill_gains(regressors, learning, self._gains)
+        _cancel(*self._state, regressors, self._gains, signals, artifact)

@@ -1,0 +1,39 @@
+"""Anem et al.: four LMS or NLMS stages."""
+
+import numpy as np
+
+from streamer.channels import Montage
+from streamer.evaluation import metrics
+from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, centred, hum
+from streamer.evaluation.trial import Cell, Table, Trial
+from streamer.presets import preset_values
+
+_INPUT_DB = 20.9097
+_STEPS = (0.001, 0.002, 0.003, 0.004, 0.005)
+_OUTPUT_DB = {
+    "lms": (93.20, 86.88, 83.14, 80.44, 78.29),
+    "nlms": (100.19, 94.17, 90.64, 88.14, 86.20),
+}
+
+
+def steps(material: Material) -> Table:
+    count = min(len(material.sleep), len(material.noise))
+    truth, noise = centred(material.sleep[:count, :1]), centred(material.noise[:count])
+    added = ((noise / noise.std(axis=0)).sum(axis=1) + hum(count, 1.0))[:, None]
+    added *= truth.std() / added.std() * 10 ** (-_INPUT_DB / 20)
+    montage = Montage(("EEG", "bw", "em", "ma"), ("eeg", "baseline", "motion", "emg"))
+    trial = Trial("noise stress", montage, RATE_HZ, np.hstack([truth + added, noise]), truth)
+    runs: list[tuple[str, Cell, Cell, dict[str, object]]] = []
+    for rule, published in _OUTPUT_DB.items():
+        for step, paper_db in zip(_STEPS, published, strict=True):
+            cascade = preset_values(f"four-stage-{rule}")
+            for stage in cascade["stages"]:
+                stage["rule"]["step"] = step
+            runs.append((rule, step, paper_db, {"cascade": cascade}))
+    rows: list[dict[str, Cell]] = []
+    for name, tried, paper, config in (*runs, ("default", None, None, DEFAULT)):
+        cleaned = trial.clean(config).cleaned
+        errors = (metrics.snr_db, metrics.mse_uv2, metrics.mae_uv, metrics.lse_uv2)
+        figures = {error.__name__: error(truth, cleaned) for error in errors}
+        rows.append({"filter": name, "step": tried, "paper snr_db": paper, **figures})
+    return Table("Anem et al., Tables 4.1 and 4.2: four stages, at an input SNR of 20.9 dB", rows)
