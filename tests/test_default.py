@@ -147,6 +147,12 @@ def test_eye_movements_are_removed_with_a_left_and_a_right_lead():
     assert ratio_db(artifact[30 * RATE :], error[30 * RATE :]) > 10
 
 
+def test_blinks_are_removed_from_a_single_frontal_channel():
+    made = Simulator(1, hum=0, heart=0).take(120)
+    raw_db = snr_db(made.truth, made.signals[:, :1], RATE)
+    assert snr_db(made.truth, clean(made.labels, made.signals).cleaned, RATE) > raw_db + 15
+
+
 def test_frontal_channels_can_stand_in_for_an_eye_lead():
     made = Simulator(hum=0, heart=0).take(120)
     config = {"channels": {"eog_from_eeg": ["Fp1", "Fp2"]}}

@@ -39,12 +39,13 @@ _OPEN_RATIO = 1.7  # The gate is half open.
 _TEACH_RATIO = 8.0
 _SURE_RATIO = 15.0  # An event has half its full say in learning.
 _EVENT_RATIO = 30.0  # The leak is learnt at half speed.
+_LARGEST_BRAIN_EVENT = 16.0  # In power, over a witness's usual envelope.
 _DOUBT = 0.1  # The brain's share, as a ridge on the weights.
 _TINY = 1e-100
 
 _TRACE_FIELDS = (
     "seen fade value baseline high_1 high_2 high_3 low_1 brain eye_low eye envelope "
-    "common_low common common_envelope "
+    "common_low common common_envelope usual_envelope "
     "rest_power rest_low rest_eye rest_envelope slow smooth fast_power fast_usual"
 )
 
@@ -122,6 +123,15 @@ def _follow_common(state: Any, trace: Any, total: float) -> None:
 
 
 @inlined
+def _brain_envelope(state: Any, trace: Any) -> float:
+    """A witness's envelope, capped where no brain event reaches: it may sit next to the eyes."""
+    most = 2 * trace.usual_envelope if trace.seen > state.warm_up else np.inf
+    follow = max(state.fast_usual, 1 / trace.seen)
+    trace.usual_envelope += follow * (min(trace.envelope, most) - trace.usual_envelope)
+    return float(min(trace.envelope, _LARGEST_BRAIN_EVENT * trace.usual_envelope))
+
+
+@inlined
 def _opening(power: float, half_open: float) -> float:
     return power**2 / (power**2 + half_open**2 + _TINY)
 
@@ -166,7 +176,7 @@ def _fill(
             _filter(state, trace, value)
             if index < first and trace.fade == 1:
                 witnesses += 1
-                calm += moments[index, index] / trace.envelope
+                calm += moments[index, index] / _brain_envelope(state, trace)
         _learn_leak(state, traces, moments)
         state.position += 1
         if state.position >= state.leak_period:

@@ -11,13 +11,18 @@ from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, cent
 from streamer.evaluation.trial import Cell, Table, Trial
 
 _INPUT_DB = (-20, -10, 0)
-# The paper's LMS has no factor of 2, so its 0.0002 is a step of 0.0001 here.
-_FILTERS: dict[str, dict[str, Any]] = {
-    "lms": one_stage("eog", 4, 1.0, kind="lms", step=0.0001),
-    **{
-        kind: one_stage("eog", 4, 1.0, kind=kind)
-        for kind in ("hinf-ew", "hinf-tv", "rls", "hinf-fm")
-    },
+
+
+def _filter(**rule: Any) -> dict[str, Any]:
+    """The paper filters and scales its signals once, so the stage's own conditioning is off."""
+    config = one_stage("eog", 4, 0.0, **rule)
+    config["cascade"]["stages"][0]["highpass_hz"] = 0
+    return config
+
+
+_FILTERS = {
+    "lms": _filter(kind="lms", step=0.0001),  # Its 0.0002 has no factor of 2 beside it.
+    **{kind: _filter(kind=kind) for kind in ("hinf-ew", "hinf-tv", "rls", "hinf-fm")},
     "default": DEFAULT,
 }
 _TABLE_1 = {
@@ -41,7 +46,7 @@ def _prepared(material: Material) -> tuple[Floats, Floats]:
 def _trial(truth: Floats, artifact: Floats, leads: Floats, input_db: float) -> Trial:
     added = artifact * truth.std() / artifact.std() * 10 ** (-input_db / 20)
     labels = ["O1", *(f"EOG{number + 1}" for number in range(leads.shape[1]))]
-    return Trial.of(labels, RATE_HZ, np.hstack([truth + added, leads]), truth)
+    return Trial.of(labels, RATE_HZ, np.hstack([truth + added, leads / leads.std(axis=0)]), truth)
 
 
 def output_snr(material: Material) -> Table:
