@@ -10,7 +10,7 @@ from typing import Any
 
 import pylsl
 
-from streamer.config import Config, SourceSettings
+from streamer.config import Config
 from streamer.pipeline import Pipeline
 from streamer.ports import Finder, Reporter, Sink
 from streamer.service import Service
@@ -40,7 +40,7 @@ def build_service(config: Config, extra_reporters: Sequence[Reporter] = ()) -> S
         timeline = Timeline(tracks, config.replay, pylsl.local_clock)
         finder = ReplayFinder(tracks, timeline)
         # The file takes the place of whichever live stream the configuration names.
-        source = SourceSettings(rate_hz=config.source.rate_hz, buffer_s=config.source.buffer_s)
+        source = config.source.model_copy(update=dict.fromkeys(config.source.criteria))
         config = config.model_copy(update={"source": source})
 
     def make_outlets(pipeline: Pipeline) -> Sink:

@@ -65,6 +65,8 @@ class Timeline:
 class Player:
     """One track as a source. A thread of its own reads ahead, so the disk delays no sample."""
 
+    is_live = False
+
     def __init__(self, track: Track, timeline: Timeline) -> None:
         self.stream, self._timeline = track.stream, timeline
         self._ahead: queue.Queue[Block | Exception] = queue.Queue(maxsize=1)

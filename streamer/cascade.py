@@ -146,6 +146,10 @@ class Cascade:
         """Labels of the channels that are bad now, each with the reason."""
         return {self.labels[index]: why for index, why in self._screen.faults().items()}
 
+    def largest_step_uv(self) -> float:
+        """The median EEG channel's largest recent step between samples; 0 while unknown."""
+        return float(np.median(self._screen.largest_steps()[: len(self._eeg)]))
+
     def summary(self) -> list[str]:
         """The channels, the stages that run and those left out, and the delay, as lines of text."""
         delay_ms = 1000 * self.delay_samples / self.rate_hz

@@ -109,6 +109,19 @@ def guess_roles(channels: Sequence[Channel], stream_type: str = "EEG") -> list[R
     return roles
 
 
+def side_of(label: str) -> str | None:
+    """Whether an eye lead's label says "left" or "right"."""
+    sides = [
+        side
+        for side, number in (("left", 1), ("right", 2))
+        if side in label.casefold()
+        or _words(rf"{side[0]}oc|e{number}(?!\d)|{side[0]}[-_ ]?eog|eog[-_ (]*{side[0]}").search(
+            label.casefold()
+        )
+    ]
+    return sides[0] if len(sides) == 1 else None
+
+
 def labels_of(channels: Sequence[Channel]) -> tuple[str, ...]:
     """The labels, with Ch1, Ch2... for channels that have none."""
     return tuple(channel.label or f"Ch{index + 1}" for index, channel in enumerate(channels))

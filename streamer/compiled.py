@@ -1,7 +1,8 @@
 """How kernels are compiled.
 
 numba's cache misses edits to helpers in other files, so a kernel calls only kernels, and reads
-only constants, of its own file.
+only constants, of its own file. It takes no class of ours either: the cache would pickle its name,
+and fail to load after a rename.
 """
 
 import math

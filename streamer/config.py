@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast, get_args
 from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from streamer import limits
-from streamer.channels import ChannelSettings
+from streamer.channels import ChannelSettings, ReferenceRole, Selector
 from streamer.presets import preset_names, preset_values
 from streamer.settings import Settings, validate
 from streamer.stages.adaptive import AdaptiveSettings
@@ -70,6 +70,31 @@ class StreamSelector(Settings):
 class SourceSettings(StreamSelector):
     rate_hz: float | None = Field(None, ge=limits.MIN_RATE_HZ, le=limits.MAX_RATE_HZ)
     buffer_s: int = Field(30, ge=1, le=limits.MAX_BUFFER_S)
+    reference_wait_s: float = Field(0.15, ge=0, le=limits.MAX_WAIT_S)
+
+
+class ReferenceSettings(StreamSelector):
+    """A reference on a stream of its own."""
+
+    role: ReferenceRole | None = None
+    channels: tuple[Selector, ...] = Field((), max_length=limits.MAX_REFERENCE_CHANNELS)
+    delay_s: float = Field(0.0, ge=-limits.MAX_WAIT_S, le=limits.MAX_WAIT_S)
+
+    @model_validator(mode="after")
+    def _check_selection(self) -> Self:
+        if not self.criteria:
+            raise ValueError("give a name, type, source_id or host")
+        if not self.role and (self.type or "").lower() not in get_args(ReferenceRole):
+            raise ValueError(f"give a role: one of {', '.join(get_args(ReferenceRole))}")
+        return self
+
+    @property
+    def resolved_role(self) -> ReferenceRole:
+        return self.role or cast(ReferenceRole, (self.type or "").lower())
+
+    @property
+    def title(self) -> str:
+        return next(iter(self.criteria.values()))
 
 
 class ReplaySettings(Settings):
@@ -117,12 +142,20 @@ class Config(Settings):
 
     instance: str | None = Field(None, pattern=r"^[A-Za-z0-9_.-]{1,128}$")
     source: SourceSettings = SourceSettings()
+    references: tuple[ReferenceSettings, ...] = Field((), max_length=limits.MAX_REFERENCES)
     replay: ReplaySettings = ReplaySettings()
     channels: ChannelSettings = ChannelSettings()
     cascade: CascadeSettings = CascadeSettings()
     output: OutputSettings = OutputSettings()
     mqtt: MqttSettings = MqttSettings()
     log: LogSettings = LogSettings()
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        titles = [each.title for each in self.references]
+        if len(set(titles)) < len(titles):
+            raise ValueError(f"each of references needs a name of its own; got {', '.join(titles)}")
+        return self
 
 
 def as_config(config: Config | Mapping[str, Any] | None, preset: str | None = None) -> Config:

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from streamer.stages.base import StageState
 
-State = Literal["waiting", "running", "source_lost", "stopped", "failed"]
+State = Literal["waiting", "running", "source_lost", "hung", "stopped", "failed"]
 
 
 class _Snapshot(BaseModel):
@@ -28,6 +28,14 @@ class StageHealth(_Snapshot):
     resets: int
 
 
+class ReferenceHealth(_Snapshot):
+    state: Literal["absent", "silent", "late", "aligned"]
+    stream: str | None = None
+    wait_needed_s: float | None = None
+    measured_rate_hz: float | None = None
+    samples_lost: int = 0
+
+
 class Health(_Snapshot):
     state: State = "waiting"
     source: str | None = None
@@ -35,6 +43,8 @@ class Health(_Snapshot):
     samples_in: int = 0
     samples_out: int = 0
     samples_lost: int = 0
+    gaps: int = 0
+    clock_jumps: int = 0
     nominal_rate_hz: float | None = None
     measured_rate_hz: float | None = None
     backlog_samples: int = 0
@@ -43,5 +53,6 @@ class Health(_Snapshot):
     delay_ms: float = 0.0
     mains_hz: float | None = None
     stages: dict[str, StageHealth] = {}
+    references: dict[str, ReferenceHealth] = {}
     bad_channels: dict[str, str] = {}
     conditions: dict[str, str] = {}

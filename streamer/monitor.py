@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,8 +11,6 @@ from streamer.pipeline import Pipeline
 from streamer.pump import Counters
 
 log = logging.getLogger(__name__)
-
-_RATE_SNAPSHOTS = 30
 
 
 class ConditionLog:
@@ -41,7 +38,6 @@ class Monitor:
         self._pipeline: Pipeline | None = None
         self._energy_uv2: dict[str, float] = {}
         self._samples_out = 0
-        self._arrivals: deque[tuple[float, int]] = deque(maxlen=_RATE_SNAPSHOTS)
 
     def snapshot(
         self,
@@ -74,22 +70,17 @@ class Monitor:
             update={
                 "source": pipeline.stream.name,
                 "nominal_rate_hz": pipeline.stream.rate_hz,
-                "measured_rate_hz": self._rate(now_s, state),
-                "delay_samples": cascade.delay_samples,
-                "delay_ms": 1000 * cascade.delay_samples / pipeline.rate_hz,
+                "measured_rate_hz": pipeline.clock.rate_hz,
+                "gaps": pipeline.clock.gaps,
+                "clock_jumps": pipeline.clock.jumps,
+                "references": {each.settings.title: each.health() for each in pipeline.references},
+                "delay_samples": pipeline.delay_samples,
+                "delay_ms": 1000 * pipeline.delay_samples / pipeline.rate_hz,
                 "mains_hz": mains_hz and round(mains_hz, 3),
                 "stages": self._stages(pipeline),
-                "bad_channels": cascade.bad_channels(),
+                "bad_channels": pipeline.bad_channels(),
             }
         )
-
-    def _rate(self, now_s: float, state: State) -> float | None:
-        if state != "running":
-            self._arrivals.clear()
-            return None
-        self._arrivals.append((now_s, self._counters.samples_in))
-        then_s, count = self._arrivals[0]
-        return (self._counters.samples_in - count) / (now_s - then_s) if now_s > then_s else None
 
     def _latency(self) -> Latency | None:
         waiting = self._counters.latencies_s

@@ -1,6 +1,7 @@
-"""The path of a sample, shared by live streams, replay and files: scale to µV, then clean."""
+"""The path of a sample, shared by live streams, replay and files: scale, align, clean."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from streamer.delay import DelayLine
 from streamer.streams import Block, Channel, Stream
 from streamer.text import listing
 from streamer.timing.clock import StreamClock
+from streamer.timing.reference import Reference
+
+_PLAUSIBLE_STEP_UV = (0.2, 20_000.0)  # For the largest recent step from sample to sample.
 
 
 class Output(NamedTuple):
@@ -26,33 +30,86 @@ class Output(NamedTuple):
 
 
 class Pipeline:
-    """Cleans one source's blocks."""
+    """Cleans one source's blocks. With references of their own, the EEG waits a fixed time."""
 
     def __init__(self, stream: Stream, config: Config) -> None:
         self.stream = stream
         self.rate_hz = config.source.rate_hz or stream.rate_hz
         self.montage = resolve_montage(stream.channels, config.channels, stream.type)
         self.eeg_indices = list(self.montage.indices("eeg"))
-        self.cascade = Cascade(self.montage, self.rate_hz, config=config)
+        wait_s = config.source.reference_wait_s if config.references else 0.0
+        self.references = [Reference(each, self.rate_hz, wait_s) for each in config.references]
+        extra = [
+            (label, each.settings.resolved_role)
+            for each in self.references
+            for label in each.labels
+        ]
+        whole = replace(
+            self.montage,
+            labels=(*self.montage.labels, *(label for label, _ in extra)),
+            roles=(*self.montage.roles, *(role for _, role in extra)),
+        )
+        self.cascade = Cascade(whole, self.rate_hz, config=config)
+        self._wait_samples = round(wait_s * self.rate_hz)
+        self.delay_samples = self._wait_samples + self.cascade.delay_samples
         scales = resolve_scales(stream.channels, self.montage.roles, config.channels)
         self.scales_uv = np.array([scale or 1.0 for scale in scales])
         self._unscaled = [self.montage.labels[i] for i in self.eeg_indices if scales[i] is None]
         self.clock = StreamClock(self.rate_hz)
+        self._waiting = DelayLine(self._wait_samples, len(scales) + 3, np.nan)
         self._behind = DelayLine(self.cascade.delay_samples, len(scales) + 1, np.nan)
 
-    def process(self, block: Block) -> list[Output]:
-        """Take a block, and return what is ready to leave."""
-        self.clock.advance(block.stamps_s)
-        return self._clean(block)
+    def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
+        """Take a block, and return what is ready to leave. Only live blocks have `arrived_s`."""
+        if not self.references:
+            return self._clean_across(block, None, self.clock.advance(block.stamps_s, arrived_s))
+        times_s, skips = np.empty(len(block.stamps_s)), np.full(len(block.stamps_s), np.nan)
+        for position, count in self.clock.advance(block.stamps_s, arrived_s, times_s):
+            skips[position] = count
+        return self._align(np.column_stack([block.stamps_s, times_s, skips, block.samples]))
 
     def flush(self) -> list[Output]:
         """Return what a delay still holds."""
-        count = self.cascade.delay_samples
-        padding = np.full((count, len(self.scales_uv)), np.nan)
-        return self._clean(Block(padding, np.full(count, np.nan))) if count else []
+        self.clock.settle()
+        width, count = len(self.scales_uv), self.cascade.delay_samples
+        outputs = self._align(np.full((self._wait_samples, width + 3), np.nan))
+        if count:
+            padding = Block(np.full((count, width), np.nan), np.full(count, np.nan))
+            outputs += self._clean(
+                padding, np.full((count, len(self.cascade.labels) - width), np.nan)
+            )
+        return outputs
 
-    def _clean(self, block: Block) -> list[Output]:
-        cleaned, artifacts = self.cascade.process(block.samples * self.scales_uv)
+    def _align(self, rows: Floats) -> list[Output]:
+        """Rows hold a stamp, a time on the clock's line, a gap's length or NaN, and the samples."""
+        newest_s = float(rows[-1, 1]) if len(rows) else np.nan
+        self._waiting.shift(rows)
+        rows = rows[~np.isnan(rows[:, 0])]
+        if not len(rows):
+            return []
+        columns = [each.read(rows[:, 1], newest_s, self.clock.lead_s) for each in self.references]
+        gaps = [(int(at), int(rows[at, 2])) for at in np.flatnonzero(rows[:, 2] >= 0)]
+        return self._clean_across(Block(rows[:, 3:], rows[:, 0]), np.hstack(columns), gaps)
+
+    def _clean_across(
+        self, block: Block, references: Floats | None, gaps: list[tuple[int, int]]
+    ) -> list[Output]:
+        if not gaps:
+            return self._clean(block, references)
+        outputs = []
+        for (start, lost), (stop, _) in pairwise([(0, -1), *gaps, (len(block.stamps_s), -1)]):
+            if lost >= 0:
+                self.cascade.skip(lost)
+            if start < stop:
+                part = Block(block.samples[start:stop], block.stamps_s[start:stop])
+                outputs += self._clean(part, None if references is None else references[start:stop])
+        return outputs
+
+    def _clean(self, block: Block, references: Floats | None) -> list[Output]:
+        signals = block.samples * self.scales_uv
+        if references is not None:
+            signals = np.hstack([signals, references])
+        cleaned, artifacts = self.cascade.process(signals)
         if not self.cascade.delay_samples:
             return [Output(cleaned, artifacts, block.stamps_s, block.samples)]
         delayed = np.column_stack([block.stamps_s, block.samples])
@@ -73,15 +130,41 @@ class Pipeline:
             )
         ]
 
+    def summary(self) -> list[str]:
+        """The cascade's summary, with the wait for references in its delay."""
+        if not self.references:
+            return self.cascade.summary()
+        delay_ms = 1000 * self.delay_samples / self.rate_hz
+        delay = (
+            f"delay: {self.delay_samples} samples ({delay_ms:.1f} ms), with the wait for references"
+        )
+        return [*self.cascade.summary()[:-1], delay]
+
+    def bad_channels(self) -> dict[str, str]:
+        """A reference's columns count only while its stream should be filling them."""
+        excused = {
+            label
+            for each in self.references
+            for column, label in enumerate(each.labels)
+            if column not in each.routes or each.health().state != "aligned"
+        }
+        return {key: why for key, why in self.cascade.bad_channels().items() if key not in excused}
+
     def conditions(self) -> dict[str, str]:
         """What is wrong now, by a stable key. Called from another thread, so it only reads."""
-        found = {
-            f"bad_channel:{label}": f"channel {label} is bad: {why}"
-            for label, why in self.cascade.bad_channels().items()
-        }
+        found = self.clock.conditions()
+        for label, why in self.bad_channels().items():
+            found[f"bad_channel:{label}"] = f"channel {label} is bad: {why}"
+        for reference in self.references:
+            found |= reference.conditions()
+        cure = "Cleaning does not depend on it; set channels.unit to scale the output"
+        step_uv = self.cascade.largest_step_uv()
         if self._unscaled:
             found["unit_unknown"] = (
-                f"no voltage unit for {listing(self._unscaled)}; taken as µV. Cleaning does not "
-                "depend on it; set channels.unit to scale the output"
+                f"no voltage unit for {listing(self._unscaled)}; taken as µV. {cure}"
+            )
+        elif step_uv and not _PLAUSIBLE_STEP_UV[0] < step_uv < _PLAUSIBLE_STEP_UV[1]:
+            found["unit_implausible"] = (
+                f"the largest step is {step_uv:.2g} µV, so the unit may be false. {cure}"
             )
         return found

@@ -45,6 +45,10 @@ class Source(Protocol):
     @property
     def stream(self) -> Stream: ...
 
+    @property
+    def is_live(self) -> bool:
+        """Whether the times of arrival say anything about the stamps."""
+
     def pull(self, timeout_s: float) -> Block | None:
         """What has arrived, as soon as anything has. May raise either error above."""
 

@@ -1,8 +1,9 @@
 """Hides unusable samples from the stages, and says which channels are bad and why.
 
 Stages see NaN in place of a sample that is not finite, belongs to a flat or railed run, or follows
-an electrode pop. When a channel comes back it is shifted to the level at which it left, so that no
-high-pass filter sees a step. The output is the input minus the estimates, so it shows none of this.
+an electrode pop. A channel that may have changed its level meanwhile is shifted to where it left,
+so that no high-pass filter sees a step. The output is the input minus the estimates, so it shows
+none of this.
 """
 
 import math
@@ -19,12 +20,13 @@ _JUMP_MEMORY_S = 20.0
 _WARM_UP_S = 2.0  # Long enough to hold a heartbeat.
 _EEG_HOLD_S = 0.02  # Short, because hum is not removed from hidden samples.
 _REFERENCE_HOLD_S = 1.0
-_BRIDGE_S = 0.05  # Across a shorter hole the signal has kept its level.
+_BRIDGE_S = 5.0  # Across a shorter hole a signal that was only missing has kept its level.
+_SETTLED_RATIO = 1.5  # A reference is held again if it moved by more than this many jumps.
 _REPORT_S = 5.0
 
 # Rows of the columns' state
 _LAST, _JUMP, _SAME, _SEEN, _HOLD, _HIDDEN, _OFFSET, _SHOWN, _HOLD_LENGTH = range(9)
-_MISSING_AT, _POP_AT, _PLAIN = range(9, 12)
+_MISSING_AT, _POP_AT, _PLAIN, _HELD_AT = range(9, 13)
 
 
 @kernel
@@ -39,13 +41,19 @@ def _judge(state: Floats, column: int, value: float, now: float, rate_hz: float)
         state[_SAME, column] = state[_SAME, column] + 1 if jump == 0 else 0
         if state[_SEEN, column] > _WARM_UP_S * rate_hz and jump > _POP_RATIO * usual > 0:
             state[_HOLD, column] = state[_HOLD_LENGTH, column]
-            state[_HIDDEN, column] = rate_hz
+            state[_HIDDEN, column], state[_HELD_AT, column] = np.inf, value
             state[_POP_AT, column] = now
             state[_JUMP, column] = 2 * usual  # What keeps coming is the signal.
         elif jump > usual:
             state[_JUMP, column] = jump
         if jump != 0:
             state[_SEEN, column] += 1
+        if state[_SAME, column] >= _FLAT_S * rate_hz:
+            state[_HIDDEN, column] = np.inf
+        if state[_HOLD, column] == 1 and state[_HOLD_LENGTH, column] >= _REFERENCE_HOLD_S * rate_hz:
+            moving = abs(value - state[_HELD_AT, column]) > _SETTLED_RATIO * usual
+            if moving and now - state[_POP_AT, column] < _REPORT_S * rate_hz:  # The pop's tail.
+                state[_HOLD, column], state[_HELD_AT, column] = state[_HOLD_LENGTH, column], value
         usable = state[_SAME, column] < _FLAT_S * rate_hz and state[_HOLD, column] <= 0
     state[_HOLD, column] = max(state[_HOLD, column] - 1, 0)
     if not usable:
@@ -94,7 +102,7 @@ class Screen:
     """Copies the channels in `sources` to the stages' columns."""
 
     def __init__(self, sources: list[int], eeg_count: int, rate_hz: float) -> None:
-        self._columns = columns = np.zeros((12, len(sources)))
+        self._columns = columns = np.zeros((13, len(sources)))
         columns[[_LAST, _SHOWN]] = np.nan
         columns[[_MISSING_AT, _POP_AT]] = -np.inf
         columns[_HOLD_LENGTH] = math.ceil(_REFERENCE_HOLD_S * rate_hz)
@@ -105,7 +113,11 @@ class Screen:
     def skip(self) -> None:
         """After a gap, levels may differ without anything being wrong."""
         self._columns[_LAST] = np.nan
-        self._columns[_HIDDEN] = self._clock[1]
+        self._columns[_HIDDEN] = np.inf
+
+    def largest_steps(self) -> Floats:
+        warm = self._columns[_SEEN] > _WARM_UP_S * self._clock[1]
+        return np.asarray(self._columns[_JUMP] * warm)
 
     def faults(self) -> dict[int, str]:
         """Why each bad channel is bad, by its index in the input."""

@@ -1,14 +1,15 @@
 """The supervisor: finds the source, runs the sample thread, and reports health."""
 
 import asyncio
-import contextlib
 import logging
+import sys
+import traceback
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from streamer.config import Config
-from streamer.discovery import Seeker, check_usable, same_device
-from streamer.errors import PipelineError
+from streamer.discovery import Seeker
+from streamer.errors import ConfigError, InputError, PipelineError
 from streamer.health import Health, State
 from streamer.monitor import Monitor
 from streamer.pipeline import Pipeline
@@ -21,12 +22,17 @@ from streamer.ports import (
     SourceEndedError,
     SourceLostError,
 )
-from streamer.pump import Counters, Pump
+from streamer.pump import Counters, Feed, Pump
+from streamer.scout import Scout
 from streamer.threads import in_thread
 
 log = logging.getLogger(__name__)
 
 _HEALTH_PERIOD_S = 1.0
+_WATCH_PERIOD_S = 0.1
+_BUSY_TICKS = 20
+_HANG_TICKS = 100  # Ticks, not seconds, so that a suspended machine does not look like a hang.
+_RETRY_S = 5.0
 _STOP_S = 0.8
 _FAREWELL_S = 0.5
 
@@ -42,7 +48,7 @@ class Service:
         reporters: Sequence[Reporter],
         now_s: Callable[[], float],
     ) -> None:
-        self._config, self._finder, self._now_s = config, finder, now_s
+        self._config, self._scout, self._now_s = config, Scout(finder), now_s
         self._sink_factories, self._reporters = sink_factories, reporters
         self._seeker = Seeker(config.source, "the EEG stream")
         self._counters = Counters()
@@ -50,6 +56,8 @@ class Service:
         self._pipeline: Pipeline | None = None
         self._pump: Pump | None = None
         self._sinks: list[Sink] = []
+        self._feeds: list[Feed | None] = [None] * len(config.references)
+        self._successor: tuple[Source, bool] | None = None
         self._state: State = "waiting"
         self._conditions: dict[str, str] = {}
         self._stop = asyncio.Event()
@@ -64,7 +72,13 @@ class Service:
         reporting = [asyncio.create_task(each.run(self._next_health)) for each in self._reporters]
         working = [
             asyncio.create_task(job)
-            for job in (self._follow_source(), self._report_forever(), self._wait_for_stop())
+            for job in (
+                self._follow_source(),
+                self._watch(),
+                self._report_forever(),
+                self._wait_for_stop(),
+                *map(self._follow_reference, range(len(self._feeds))),
+            )
         ]
         ending: State = "failed"
         try:
@@ -102,38 +116,74 @@ class Service:
         self._reported.set()
         self._reported = asyncio.Event()
 
+    async def _watch(self) -> None:
+        """Notice a source that has gone silent, and a sample thread that no longer turns."""
+        turns, ticks = -1, 0
+        while True:
+            await asyncio.sleep(_WATCH_PERIOD_S)
+            if (pump := self._pump) is None:
+                continue
+            turns, ticks = pump.turns, ticks + 1 if pump.turns == turns else 0
+            if ticks >= _HANG_TICKS:
+                frame = sys._current_frames().get(pump.thread_id or 0)
+                places = (f"{each.name}:{each.lineno}" for each in traceback.extract_stack(frame))
+                raise PipelineError(
+                    f"the sample thread hangs, in {' > '.join(places)}. If that ends in a push, "
+                    "a consumer may have subscribed with max_buflen=0"
+                )
+            state: State = "source_lost" if pump.is_stalled else "running"
+            if (state := "hung" if ticks >= _BUSY_TICKS else state) != self._state:
+                self._enter(state, f"stream {pump.source.stream.name!r} sends nothing")
+
+    def _enter(self, state: State, if_lost: str = "") -> None:
+        self._state = state
+        self._conditions.pop("source_lost", None)
+        if state == "source_lost":
+            self._conditions["source_lost"] = if_lost
+        self._report()
+
     async def _follow_source(self) -> None:
         while True:
-            source, is_same = await self._find()
+            found, self._successor = self._successor or await self._scout.find(self._seeker), None
+            if found is None:
+                continue
+            source, is_same = found
             try:
-                pipeline = await self._prepare(source, is_same)
-                await self._pump_from(source, pipeline)
+                await self._pump_from(source, await self._prepare(source, is_same))
             except SourceEndedError:
                 log.info("the recording has ended")
                 return
             except SourceLostError:
-                self._state = "source_lost"
-                self._conditions["source_lost"] = f"lost stream {source.stream.name!r}"
-                self._report()
+                self._enter("source_lost", f"lost stream {source.stream.name!r}")
 
-    async def _find(self) -> tuple[Source, bool]:
-        """An open source, and whether it is the device that was used before."""
-        said = ""
+    async def _follow_reference(self, index: int) -> None:
+        """A reference that cannot be used is reported, and never stops the EEG."""
+        settings = self._config.references[index]
+        seeker, key = (
+            Seeker(settings, f"reference {settings.title}"),
+            f"reference_refused:{settings.title}",
+        )
+
+        def is_silent() -> bool:
+            return bool(
+                self._pipeline and self._pipeline.references[index].health().state == "silent"
+            )
+
         while True:
-            offers = await in_thread(self._finder.look)
-            choice = self._seeker.choose(offers)
-            if isinstance(choice, str):
-                if choice != said:
-                    log.info("%s", choice)
-                said = choice
+            await asyncio.sleep(_WATCH_PERIOD_S)
+            feed = self._feeds[index]
+            if self._pipeline is None or (feed and not feed.lost and not is_silent()):
                 continue
-            check_usable(choice)
-            with contextlib.suppress(SourceLostError):
-                source = await in_thread(partial(self._finder.open, choice))
-                known = self._seeker.known
-                self._seeker.remember(choice, offers)
-                log.info("reading %s", choice)
-                return source, known is not None and same_device(known, choice)
+            try:
+                if found := await self._scout.find(
+                    seeker, is_silent if feed and not feed.lost else None
+                ):
+                    self._pipeline.references[index].route(found[0].stream)
+                    self._feeds[index] = Feed(found[0])  # The old inlet closes with its last user.
+                    self._conditions.pop(key, None)
+            except (ConfigError, InputError) as error:
+                self._conditions[key] = " ".join(str(error).split())
+                await asyncio.sleep(_RETRY_S)
 
     async def _prepare(self, source: Source, is_same: bool) -> Pipeline:
         if self._pipeline and is_same and source.stream.has_shape_of(self._pipeline.stream):
@@ -142,20 +192,28 @@ class Service:
             log.warning("the source has changed: making new outlets and learning afresh")
             await in_thread(self._close_sinks)
         pipeline = await in_thread(partial(Pipeline, source.stream, self._config))
-        for line in pipeline.cascade.summary():
+        for line in pipeline.summary():
             log.info("%s", line)
         self._sinks = [make(pipeline) for make in self._sink_factories]
         self._pipeline = pipeline
         return pipeline
 
     async def _pump_from(self, source: Source, pipeline: Pipeline) -> None:
-        self._pump = pump = Pump(source, pipeline, self._sinks, self._counters, self._now_s)
-        self._state = "running"
-        self._conditions.pop("source_lost", None)
-        pumping = in_thread(pump.run)
+        pump = Pump(source, self._feeds, pipeline, self._sinks, self._counters, self._now_s)
+        self._pump, pumping = pump, in_thread(pump.run)
+        self._enter("running")
         try:
-            await asyncio.shield(pumping)
-        except (SourceLostError, SourceEndedError):
+            while not (await asyncio.wait([pumping], timeout=_WATCH_PERIOD_S))[0]:
+                # A frozen source may wake, or be restarted while its old outlet stays up.
+                if pump.is_stalled and source.is_live:
+                    successor = await self._scout.find(
+                        self._seeker, lambda: pump.is_stalled and not pumping.done()
+                    )
+                    if successor:
+                        self._successor = successor
+                        return
+            pumping.result()
+        except (SourceLostError, SourceEndedError, InputError):
             raise
         except Exception as error:
             raise PipelineError(f"the sample thread died: {error!r}") from error

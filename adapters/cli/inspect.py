@@ -49,7 +49,8 @@ def _cascade_lines(config: Config) -> list[str]:
     """What can be said before a source is known."""
     rate_hz = config.source.rate_hz or _EXAMPLE_RATE_HZ
     layout = Layout(rate_hz, ("EEG",), 2, (1,), ("reference",))
-    lines, delay = [], 0
+    lines = [f"reference {each.title}: {each.resolved_role}" for each in config.references]
+    delay = round(config.source.reference_wait_s * rate_hz) if config.references else 0
     for stage in config.cascade.resolved_stages():
         wanted = stage.wanted_references
         needs = f", if the source has {wanted if isinstance(wanted, str) else list(wanted or ())}"
@@ -68,7 +69,7 @@ def check(config_file: options.ConfigArgument = None, preset: options.Preset = N
         MqttReporter(config.mqtt, "check")  # Reads the password and the certificates.
     if config.replay.file:
         stream = open_tracks(config.replay.file, config.channels)[0].stream
-        lines = Pipeline(stream, config).cascade.summary()
+        lines = Pipeline(stream, config).summary()
     else:
         lines = _cascade_lines(config)
     print("The configuration is valid.", *map(plain, lines), sep="\n")

@@ -38,6 +38,10 @@ def run(
     config_file: options.ConfigArgument = None,
     stream: Annotated[str | None, typer.Option(metavar="NAME", help="The LSL stream.")] = None,
     replay: Annotated[Path | None, typer.Option(metavar="FILE", help="A recording.")] = None,
+    reference: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TYPE", help="Also read the one stream of this type: ECG or EOG."),
+    ] = None,
     preset: options.Preset = None,
     mqtt: options.Mqtt = None,
     instance: Annotated[
@@ -60,6 +64,7 @@ def run(
         raise ConfigError("give either --stream or --replay, not both")
     flags = {
         "source.name": stream,
+        "references": [{"type": each} for each in reference] if reference else None,
         "cascade.preset": preset,
         "mqtt.url": mqtt,
         "instance": instance,

@@ -28,6 +28,8 @@ def _inlet(info: Any, buffer_s: int) -> Any:
 class LslSource:
     """An open inlet. Stamps are the source's own, moved to this machine's LSL clock."""
 
+    is_live = True
+
     def __init__(self, info: Any, buffer_s: int) -> None:
         self._inlet = _inlet(info, buffer_s)
         try:
@@ -105,4 +107,6 @@ class LslFinder:
             raise SourceLostError(str(error)) from None
 
     def open(self, offer: Offer) -> LslSource:
-        return LslSource(self._infos[offer.uid], self._buffer_s)
+        if (info := self._infos.get(offer.uid)) is None:
+            raise SourceLostError(offer.name)
+        return LslSource(info, self._buffer_s)

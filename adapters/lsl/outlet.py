@@ -45,8 +45,8 @@ def _description(pipeline: Pipeline, config: Config) -> dict[str, str]:
         "version": version("eeg-streamer"),
         "source": {"name": pipeline.stream.name, "source_id": pipeline.stream.source_id},
         "preset": config.cascade.preset or ("custom" if config.cascade.stages else "default"),
-        "delay_samples": cascade.delay_samples,
-        "delay_s": cascade.delay_samples / pipeline.rate_hz,
+        "delay_samples": pipeline.delay_samples,
+        "delay_s": pipeline.delay_samples / pipeline.rate_hz,
         "stages": {
             "stage": [
                 {"name": stage.name, "settings": stage.model_dump_json()}

@@ -63,7 +63,7 @@ class Stage(Protocol):
         """
 
     def skip(self, sample_count: int) -> None:
-        """Learn that this many samples were lost before the next one."""
+        """Learn that this many samples were lost before the next; 0 if the number is unknown."""
 
     def status(self) -> StageStatus:
         """Called from another thread, so it only reads."""

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamer.channels import ReferenceRole
+from streamer.channels import ReferenceRole, side_of
 from streamer.compiled import Floats
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 from streamer.stages.ocular import EyeSources
@@ -20,9 +20,6 @@ _EPOCH_S = 0.9
 _MEMORY_S = 120.0  # Of eye activity.
 _EVIDENCE = 2.5
 _WITNESSES = 8
-
-_LEFT = re.compile(r"left|(?<![a-z])(?:loc|e1(?!\d)|l[-_ ]?eog|eog[-_ (]*l)(?![a-z])")
-_RIGHT = re.compile(r"right|(?<![a-z])(?:roc|e2(?!\d)|r[-_ ]?eog|eog[-_ (]*r)(?![a-z])")
 
 
 class EogSettings(StageSettings):
@@ -42,11 +39,10 @@ class EogSettings(StageSettings):
 
 def _sources(layout: Layout) -> list[tuple[int, int]]:
     """A column and -1 for each lead, but one pair of columns for a left and a right lead."""
-    sides: dict[tuple[bool, bool], list[int]] = {}
+    sides: dict[str | None, list[int]] = {"left": [], "right": [], None: []}
     for column, label in zip(layout.reference_columns, layout.reference_labels, strict=True):
-        side = bool(_LEFT.search(label.casefold())), bool(_RIGHT.search(label.casefold()))
-        sides.setdefault(side, []).append(column)
-    pairs = list(zip(sides.get((True, False), []), sides.get((False, True), []), strict=False))
+        sides[side_of(label)].append(column)
+    pairs = list(zip(sides["left"], sides["right"], strict=False))
     paired = {column for pair in pairs for column in pair}
     return pairs + [(column, -1) for column in layout.reference_columns if column not in paired]
 

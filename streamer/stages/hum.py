@@ -33,9 +33,9 @@ _JUMP_POWER_RATIO = 16.0
 _JUMP_LEFT_SHARE = 0.3  # What the fast notch may leave of a jump, if that is hum.
 _TINY = 1e-60
 
-SHARED_SIZE = 11
+SHARED_SIZE = 12
 RATE, FOLLOW, OPTION, OFFSET, SKIPPED, _POSITION, _PHASE_VAR, _CROSS_VAR, _OFFSET_VAR = range(9)
-_FRAMES, _RIVAL_FRAMES = 9, 10
+_FRAMES, _RIVAL_FRAMES, INTERRUPTED = range(9, SHARED_SIZE)
 TABLE_ROWS = 6
 ORDER, ANGLE, UNDO_REAL, UNDO_IMAG, MOST_ALPHA, MOST_SHARE = range(TABLE_ROWS)
 CARRIER_ROWS = 5
@@ -338,9 +338,9 @@ def cancel(
 ) -> None:
     estimate, white, rate_hz = columns[_ESTIMATE], columns[_WHITE], shared[RATE]
     fast_rate = min(1 / (_FAST_S * rate_hz), 0.33)
-    if shared[SKIPPED] > 0:  # The phase after a gap is a guess, so the trackers start afresh.
+    if shared[INTERRUPTED]:  # The phase after a gap is a guess, so the trackers start afresh.
         _steer(shared, tables[int(shared[OPTION])], carriers, 0.0, shared[SKIPPED])
-        shared[SKIPPED] = columns[_AGE] = 0.0
+        shared[INTERRUPTED] = shared[SKIPPED] = columns[_AGE] = 0.0
         columns[_LEVEL], columns[_MISSING] = np.nan, np.inf
     for sample in range(len(signals)):
         table, values = tables[int(shared[OPTION])], signals[sample]

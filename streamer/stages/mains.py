@@ -103,6 +103,7 @@ class MainsStage:
 
     def skip(self, sample_count: int) -> None:
         self._shared[hum.SKIPPED] += sample_count
+        self._shared[hum.INTERRUPTED] = 1
 
     def status(self) -> StageStatus:
         heard = self._lines[0, hum.CHOICE] > 0

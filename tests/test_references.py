@@ -1,0 +1,89 @@
+"""References from streams of their own."""
+
+import numpy as np
+import pytest
+
+from streamer import Config
+from streamer.timing.reference import Reference
+from streamer.timing.resampler import Resampler
+from tests.rig import Rig, stream_of
+from tests.signals import rms, snr_db
+
+
+def shortfall_db(rig, duration_s, skip_s=30):
+    apart, together = rig.run(duration_s)
+    return snr_db(*together, 250, skip_s) - snr_db(*apart, 250, skip_s)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"offset_s": 1.8e9, "step": 1}, {"lag_s": 0.12, "ecg_delay_s": 0.12, "wait_s": 1}],
+)
+def test_separate_streams_clean_within_2_db_of_one(options):
+    rig = Rig(**options)
+    assert shortfall_db(rig, 150, skip_s=60) < 2
+    assert [each.health().state for each in rig.pipeline.references] == ["aligned"] * 2
+    assert not rig.pipeline.bad_channels()
+
+
+@pytest.mark.long
+def test_they_stay_within_2_db_for_8_hours():
+    rig = Rig()
+    shortfalls_db = [shortfall_db(rig, 1200) for _ in range(24)]
+    print("worst shortfall in dB:", max(shortfalls_db))
+    assert max(shortfalls_db) < 2
+    assert rig.pipeline.clock.lost_samples == 0
+
+
+def test_with_too_small_a_budget_the_eeg_leaves_on_time_and_health_names_one_that_is_enough():
+    rig = Rig(wait_s=0.2)
+    (truth, cleaned), _ = rig.run(60)
+    assert len(cleaned) == 15_000 - rig.pipeline.delay_samples == 14_950
+    health = rig.pipeline.references[0].health()
+    assert health.state == "late"
+    assert f"{health.wait_needed_s:g} would be" in rig.pipeline.conditions()["reference_late:ECG"]
+    enough = Rig(wait_s=health.wait_needed_s)
+    enough.run(60)
+    assert enough.pipeline.references[0].health().state == "aligned"
+    without = Rig(wait_s=0.2)
+    without.devices[0].on = False
+    assert snr_db(truth, cleaned, 250) > snr_db(*without.run(60)[0], 250) - 0.3
+
+
+def test_a_reference_may_start_late_vanish_and_return_without_a_click():
+    rig = Rig()
+    rig.devices[0].on = rig.devices[1].on = False
+    rig.run(30)
+    assert not rig.removed("ecg").any()
+    assert rig.pipeline.conditions().keys() == {"reference_silent:ECG", "reference_silent:EOG"}
+    rig.devices[0].on = rig.devices[1].on = True
+    assert shortfall_db(rig, 90, skip_s=45) < 2
+    largest = {stage: np.abs(np.diff(rig.removed(stage), axis=0)).max() for stage in ("ecg", "eog")}
+    for on in (False, True):
+        rig.devices[0].on = rig.devices[1].on = on
+        rig.run(11)
+        for stage, step_uv in largest.items():
+            assert np.abs(np.diff(rig.removed(stage), axis=0)).max() < 1.2 * step_uv
+            assert rig.removed(stage)[-1000:].any() == on
+    assert shortfall_db(rig, 60, skip_s=5) < 2
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "tone_hz", "gain"), [(130, 25, 1), (2000, 40, 1), (2000, 230, 0)]
+)
+def test_resampling_keeps_the_band_and_stops_what_would_alias(rate_hz, tone_hz, gain):
+    resampler, times_s = Resampler(1, rate_hz, 250, 10), np.arange(5 * rate_hz) / rate_hz
+    resampler.append(times_s, 7e4 + np.sin(2 * np.pi * tone_hz * times_s)[:, None])
+    wanted_s = 1.0013 + np.arange(500) / 250
+    expected = 7e4 + gain * np.sin(2 * np.pi * tone_hz * wanted_s)
+    assert rms(resampler.read(wanted_s)[:, 0] - expected) < 0.005
+    assert np.isnan(resampler.read(np.array([-1, 4.99, np.nan]))).all()
+
+
+def test_a_left_and_a_right_lead_reach_the_columns_of_a_pair():
+    reference = Reference(Config(references=[{"type": "EOG"}]).references[0], 250, 0.1)
+    assert reference.route(stream_of("EOG", ["Status", "ROC", "VEOG", "LOC"], 250)) == {
+        0: 3,
+        1: 1,
+        2: 2,
+    }
