@@ -5,6 +5,7 @@ import gc
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
@@ -16,7 +17,8 @@ from streamer.ports import Finder, Reporter, Sink
 from streamer.service import Service
 from streamer.text import slug
 
-from .files.opening import open_tracks
+from .files.opening import fit_to_file, open_tracks
+from .lsl.broadcast import broadcast
 from .lsl.inlet import LslFinder
 from .lsl.outlet import LslSink
 from .mqtt import MqttReporter
@@ -34,19 +36,22 @@ def build_service(config: Config, extra_reporters: Sequence[Reporter] = ()) -> S
     if config.mqtt.url:
         reporters.append(MqttReporter(config.mqtt, instance_name(config)))
     finder: Finder = LslFinder(config.source.buffer_s)
-    timeline = None
+    timeline, markers = None, []
     if config.replay.file:
         tracks = open_tracks(config.replay.file, config.channels)
+        config = fit_to_file(config, tracks)[0]
         timeline = Timeline(tracks, config.replay, pylsl.local_clock)
+        timeline.has_consumer = lambda: False
         finder = ReplayFinder(tracks, timeline)
-        # The file takes the place of whichever live stream the configuration names.
-        source = config.source.model_copy(update=dict.fromkeys(config.source.criteria))
-        config = config.model_copy(update={"source": source})
+        markers = [each for each in tracks if each.stream.is_text or not each.stream.rate_hz]
 
     def make_outlets(pipeline: Pipeline) -> Sink:
         sink = LslSink(pipeline, config)
         if timeline:
             timeline.has_consumer = sink.has_consumer
+            if markers:  # Their outlets close with the process.
+                arguments = markers, timeline, threading.Event(), False
+                threading.Thread(target=broadcast, args=arguments, daemon=True).start()
         return sink
 
     return Service(config, finder, [make_outlets], reporters, pylsl.local_clock)

@@ -12,7 +12,7 @@ from streamer.errors import ConfigError
 from streamer.ports import Offer, SourceEndedError
 from streamer.streams import Block
 
-from .files.track import Track
+from .files.track import Track, offers_of
 
 _SHORTEST_NAP_S = 0.001
 _MOST_SAMPLES = 4096
@@ -117,26 +117,13 @@ class ReplayFinder:
 
     def __init__(self, tracks: Sequence[Track], timeline: Timeline) -> None:
         self._tracks, self._timeline = tracks, timeline
-        self._looked = False
+        self._looks = 0
 
     def look(self) -> list[Offer]:
-        if self._looked:
+        self._looks += 1
+        if self._looks > len(self._tracks):
             time.sleep(1.0)  # Nothing will change; do not let a caller spin.
-        self._looked = True
-        streams = (track.stream for track in self._tracks)
-        return [
-            Offer(
-                uid=str(number),
-                name=each.name,
-                type=each.type,
-                source_id=each.source_id,
-                host=each.host,
-                channel_count=len(each.channels),
-                rate_hz=each.rate_hz,
-                holds_eeg=each.type.casefold() in ("eeg", "exg"),
-            )
-            for number, each in enumerate(streams)
-        ]
+        return offers_of(self._tracks)
 
     def open(self, offer: Offer) -> Player:
         return Player(self._tracks[int(offer.uid)], self._timeline)

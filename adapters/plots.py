@@ -17,17 +17,21 @@ matplotlib.rcParams["text.parse_math"] = False  # Labels are text, dollar signs 
 _SHOWN_S = 8
 
 
-def save(figure: Figure, path: Path) -> None:
+def figure(width_in: float, height_in: float) -> Figure:
+    return Figure((width_in, height_in), layout="constrained")
+
+
+def save(drawn: Figure, path: Path) -> None:
     try:
-        figure.savefig(path, dpi=100)
+        drawn.savefig(path, dpi=100)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot write the plot: {error}") from None
 
 
 def comparison(results: Sequence[tuple[Trial, Mapping[str, Floats]]]) -> Figure:
     """The first EEG channel's last seconds, and its Burg spectra."""
-    figure = Figure((13, (2.5 + 0.4 * len(results[0][1])) * len(results)), layout="constrained")
-    panels = figure.subplots(len(results), 2, squeeze=False, width_ratios=[2, 1])
+    drawn = figure(13, (2.5 + 0.4 * len(results[0][1])) * len(results))
+    panels = drawn.subplots(len(results), 2, squeeze=False, width_ratios=[2, 1])
     for (trial, outputs), (traces, spectra) in zip(results, panels, strict=True):
         named = {"raw": trial.eeg, **outputs} | (
             {} if trial.truth is None else {"truth": trial.truth}
@@ -42,12 +46,12 @@ def comparison(results: Sequence[tuple[Trial, Mapping[str, Floats]]]) -> Figure:
         traces.set(title=f"{trial.name}, {spacing_uv:.0f} µV between traces", xlabel="s")
         spectra.set(title="Burg spectrum, order 12", xlabel="Hz", ylabel="µV²/Hz")
         spectra.yaxis.set_major_formatter("{x:g}")
-    return figure
+    return drawn
 
 
 def sweep(table: Table) -> Figure:
-    figure = Figure((9, 5), layout="constrained")
-    axes, measure = figure.subplots(), "snr_db" if "snr_db" in table.rows[0] else "r"
+    drawn = figure(9, 5)
+    axes, measure = drawn.subplots(), "snr_db" if "snr_db" in table.rows[0] else "r"
     curves: dict[str, list[tuple[float, float]]] = {}
     for row in table.rows:
         name = f"step {row['step']}, " * bool(row["step"]) + f"{row['references']} references"
@@ -55,5 +59,5 @@ def sweep(table: Table) -> Figure:
     for name, points in curves.items():
         axes.plot(*zip(*sorted(points), strict=True), marker=".", label=name)
     axes.set(title=table.title, xlabel="order", ylabel=measure)
-    figure.legend(loc="outside right upper", fontsize="small")
-    return figure
+    drawn.legend(loc="outside right upper", fontsize="small")
+    return drawn

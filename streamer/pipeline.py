@@ -27,6 +27,8 @@ class Output(NamedTuple):
     stamps_s: Floats
     received: Floats
     """The same samples as the source sent them, all channels."""
+    references: Floats | None = None
+    """Those from other streams, aligned and in µV. Only a cascade without delay gives them."""
 
 
 class Pipeline:
@@ -44,12 +46,12 @@ class Pipeline:
             for each in self.references
             for label in each.labels
         ]
-        whole = replace(
+        self.whole_montage = replace(
             self.montage,
             labels=(*self.montage.labels, *(label for label, _ in extra)),
             roles=(*self.montage.roles, *(role for _, role in extra)),
         )
-        self.cascade = Cascade(whole, self.rate_hz, config=config)
+        self.cascade = Cascade(self.whole_montage, self.rate_hz, config=config)
         self._wait_samples = round(wait_s * self.rate_hz)
         self.delay_samples = self._wait_samples + self.cascade.delay_samples
         scales = resolve_scales(stream.channels, self.montage.roles, config.channels)
@@ -111,7 +113,7 @@ class Pipeline:
             signals = np.hstack([signals, references])
         cleaned, artifacts = self.cascade.process(signals)
         if not self.cascade.delay_samples:
-            return [Output(cleaned, artifacts, block.stamps_s, block.samples)]
+            return [Output(cleaned, artifacts, block.stamps_s, block.samples, references)]
         delayed = np.column_stack([block.stamps_s, block.samples])
         self._behind.shift(delayed)
         real = ~np.isnan(delayed[:, 0])  # Padding has no stamp.

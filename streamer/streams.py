@@ -32,6 +32,7 @@ class Stream:
     host: str = ""
     metadata_xml: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The other elements of the source's description, by tag."""
+    is_text: bool = False
 
     def has_shape_of(self, other: "Stream") -> bool:
         """Whether outlets and weights made for `other` suit this stream."""

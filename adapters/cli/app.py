@@ -13,7 +13,7 @@ import typer
 from streamer.errors import ConfigError, InputError, PipelineError
 from streamer.text import plain
 
-from . import demo, evaluate, inspect, live
+from . import clean, demo, evaluate, inspect, live
 
 app = typer.Typer(
     help="Removes mains hum, heartbeat and eye artifacts from EEG as it is recorded.",
@@ -29,6 +29,7 @@ for command in (
     live.simulate,
     inspect.streams,
     inspect.check,
+    clean.clean,
     evaluate.evaluate,
 ):
     app.command()(command)

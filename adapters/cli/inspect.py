@@ -11,7 +11,7 @@ from streamer.streams import Stream
 from streamer.text import plain
 
 from ..config_file import load_config
-from ..files.opening import open_tracks
+from ..files.opening import fit_to_file, open_tracks
 from . import options
 
 _EXAMPLE_RATE_HZ = 250.0
@@ -68,8 +68,8 @@ def check(config_file: options.ConfigArgument = None, preset: options.Preset = N
 
         MqttReporter(config.mqtt, "check")  # Reads the password and the certificates.
     if config.replay.file:
-        stream = open_tracks(config.replay.file, config.channels)[0].stream
-        lines = Pipeline(stream, config).summary()
+        config, track = fit_to_file(config, open_tracks(config.replay.file, config.channels))
+        lines = Pipeline(track.stream, config).summary()
     else:
         lines = _cascade_lines(config)
     print("The configuration is valid.", *map(plain, lines), sep="\n")

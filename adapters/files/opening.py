@@ -1,13 +1,31 @@
 """Opens a recording of any supported format."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from streamer.channels import ChannelSettings
+from streamer.config import Config, ReferenceSettings
+from streamer.discovery import check_usable, matching
 from streamer.errors import InputError
 
 from .recording import Recording
-from .track import FrameTrack, Track
+from .track import FrameTrack, Track, offers_of
 from .wfdb_header import find_file
+
+_FILE_WAIT_S = 1.0  # Nobody waits for a file, so the wait can cover any device's bursts.
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror}") from None
+
+
+def is_xdf(path: Path) -> bool:
+    return path.suffix.lower() == ".xdf"
 
 
 def _wfdb_header(path: Path) -> Path:
@@ -17,22 +35,56 @@ def _wfdb_header(path: Path) -> Path:
         return header
     if not path.exists():
         raise InputError(f"{path}: no such file or WFDB record")
-    raise InputError(f"{path}: not a WFDB record: there is no {name}.hea beside it")
+    raise InputError(f"{path}: not .edf, .bdf or .xdf, and no WFDB header {name}.hea is beside it")
 
 
 def open_recording(path: Path) -> Recording:
-    try:
-        header = _wfdb_header(path)
-        from .wfdb_reader import WfdbRecording  # wfdb loads pandas, which is slow.
+    """A WFDB, EDF or BDF file. Readers are imported on use, since wfdb loads pandas."""
+    recording: Recording
+    with _reading(path):
+        if path.suffix.lower() in (".edf", ".bdf", ".rec"):
+            from .edf_reader import EdfRecording
 
-        recording = WfdbRecording(header)
-    except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror}") from None
+            recording = EdfRecording(path)
+        else:
+            header = _wfdb_header(path)
+            from .wfdb_reader import WfdbRecording
+
+            recording = WfdbRecording(header)
     if not recording.frame_count or not recording.signals:
         raise InputError(f"{path}: it holds no samples")
     return recording
 
 
-def open_tracks(path: Path, settings: ChannelSettings) -> list[Track]:
+def open_tracks(path: Path, settings: ChannelSettings) -> Sequence[Track]:
     """The streams that a file holds."""
-    return [FrameTrack(open_recording(path), settings)]
+    if not is_xdf(path):
+        return [FrameTrack(open_recording(path), settings)]
+    from .xdf_reader import read_xdf
+
+    with _reading(path):
+        return read_xdf(path)
+
+
+def fit_to_file(config: Config, tracks: Sequence[Track]) -> tuple[Config, Track]:
+    """The EEG track, and the configuration with the file in place of the live streams it names."""
+    offers, source = offers_of(tracks), config.source
+    if not matching(offers, source):
+        source = source.model_copy(update=dict.fromkeys(source.criteria))
+    found = matching(offers, source) or (offers if len(offers) == 1 else [])
+    if len(found) != 1:
+        raise InputError(
+            f"the file has {len(found)} EEG streams; choose one by source.name among "
+            f"{'; '.join(map(str, offers))}"
+        )
+    check_usable(found[0])
+    others = [
+        offer for offer in offers if offer != found[0] and offer.rate_hz and not offer.is_text
+    ]
+    wanted = config.references or [ReferenceSettings(type=kind) for kind in ("ECG", "EOG")]
+    references = tuple(each for each in wanted if len(matching(others, each)) == 1)
+    chosen: dict[str, str | float] = {"name": found[0].name, "source_id": found[0].source_id}
+    if "reference_wait_s" not in source.model_fields_set:
+        chosen["reference_wait_s"] = _FILE_WAIT_S
+    changes = {"source": source.model_copy(update=chosen), "references": references}
+    return config.model_copy(update=changes), tracks[int(found[0].uid)]

@@ -1,24 +1,53 @@
 """A recording on disk: frames of equal duration, each with some samples of every signal."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time
 from pathlib import Path
 
 import numpy as np
 
 from streamer.compiled import Floats
+from streamer.errors import InputError
+from streamer.limits import MAX_FRAME_SAMPLES, MAX_RECORDING_DAYS
 
 
 @dataclass(frozen=True)
 class Signal:
-    """One channel. Its value is `step` times the stored integer, plus `offset`."""
+    """One channel. Its value is `step` times the stored integer, plus `offset`.
+
+    A step of 0 means that the values lie on no such grid.
+    """
 
     label: str
     unit: str
     samples_per_frame: int
     step: float
     offset: float
+    edf_fields: tuple[bytes, ...] = ()
+    """Its header fields, as an EDF or BDF file holds them."""
+
+
+@dataclass(frozen=True)
+class Annotation:
+    onset_s: float
+    duration_s: float | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Details:
+    """What a file says beside its samples."""
+
+    start_date: date | None = None
+    start_time: time | None = None
+    patient: str = ""
+    session: str = ""
+    comments: list[str] = field(default_factory=list)
+
+
+_PIECE_VALUES = 500_000
 
 
 class Recording(ABC):
@@ -28,6 +57,9 @@ class Recording(ABC):
     signals: list[Signal]
     frame_count: int
     frame_s: float
+    details: Details
+    files: list[Path]
+    """All that it is made of."""
 
     @abstractmethod
     def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
@@ -39,3 +71,29 @@ class Recording(ABC):
 
     def rate_hz(self, signal: Signal) -> float:
         return round(signal.samples_per_frame / self.frame_s, 9)
+
+    def annotations(self) -> list[Annotation]:
+        return []
+
+    def has_gaps(self) -> bool:
+        last = self.frame_count - 1
+        return bool(self.onsets_s(last, 1)[0] > last * self.frame_s + 1e-4)
+
+    def pieces(self, multiple: int = 1, least_per_frame: int = 1) -> Iterator[tuple[int, int]]:
+        """The first frame and the length of each piece to read."""
+        width = sum(max(each.samples_per_frame, least_per_frame) for each in self.signals)
+        frames = max(_PIECE_VALUES // (width * multiple), 1) * multiple
+        for first in range(0, self.frame_count, frames):
+            yield first, min(frames, self.frame_count - first)
+
+
+def check_size(path: Path, signals: Sequence[Signal], duration_s: float) -> None:
+    """Refuse a header whose claims no recording could meet."""
+    if (width := sum(each.samples_per_frame for each in signals)) > MAX_FRAME_SAMPLES:
+        raise InputError(
+            f"{path}: it claims {width} samples a frame; the limit is {MAX_FRAME_SAMPLES}"
+        )
+    if not duration_s <= MAX_RECORDING_DAYS * 86_400:
+        raise InputError(
+            f"{path}: it claims to last {duration_s:g} s; the limit is {MAX_RECORDING_DAYS} days"
+        )

@@ -2,20 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from streamer.channels import ChannelSettings, resolve_montage
+from streamer.channels import ChannelSettings, guess_roles, resolve_montage
 from streamer.compiled import Floats
 from streamer.errors import InputError
 from streamer.limits import check_shape
+from streamer.ports import Offer
 from streamer.streams import Block, Channel, Stream
 
 from .recording import Recording
 
-_PIECE_VALUES = 500_000
 _MARGIN_SAMPLES = 12  # scipy's resampling filter reaches 10 samples of the slower signal.
 
 
@@ -29,6 +29,25 @@ class Track(Protocol):
     def duration_s(self) -> float: ...
 
     def blocks(self, start_s: float = 0.0) -> Iterator[Block]: ...
+
+
+def offers_of(tracks: Sequence[Track]) -> list[Offer]:
+    """As discovery would show them. A track's index is its uid."""
+    return [
+        Offer(
+            uid=str(number),
+            name=each.name,
+            type=each.type,
+            source_id=each.source_id,
+            host=each.host,
+            channel_count=len(each.channels),
+            rate_hz=each.rate_hz,
+            is_text=each.is_text,
+            holds_eeg=each.type.casefold() in ("eeg", "exg")
+            or (not each.type and "eeg" in guess_roles(each.channels, "")),
+        )
+        for number, each in enumerate(track.stream for track in tracks)
+    ]
 
 
 def _resample(values: Floats, have: int, want: int, smooth: bool) -> Floats:
@@ -46,16 +65,20 @@ def _resample(values: Floats, have: int, want: int, smooth: bool) -> Floats:
 
 
 class FrameTrack:
-    """All of a recording's signals, at the rate of its EEG."""
+    """All of a recording's signals, at the rate of most of its EEG or at the one given."""
 
-    def __init__(self, recording: Recording, settings: ChannelSettings) -> None:
+    def __init__(
+        self, recording: Recording, settings: ChannelSettings, samples_per_frame: int = 0
+    ) -> None:
         self.recording = recording
         channels = tuple(Channel(each.label, unit=each.unit) for each in recording.signals)
         # A file does not say that it is EEG, so a label that tells nothing is not taken for it.
         self.roles = resolve_montage(channels, settings, "").roles
         sizes = [each.samples_per_frame for each in recording.signals]
         eeg_sizes = [size for size, role in zip(sizes, self.roles, strict=True) if role == "eeg"]
-        self.samples_per_frame = Counter(eeg_sizes or [max(sizes)]).most_common(1)[0][0]
+        self.samples_per_frame = (
+            samples_per_frame or Counter(eeg_sizes or [max(sizes)]).most_common(1)[0][0]
+        )
         rate_hz = recording.rate_hz(recording.signals[sizes.index(self.samples_per_frame)])
         try:
             check_shape(len(channels), rate_hz)
@@ -75,10 +98,8 @@ class FrameTrack:
 
     def blocks(self, start_s: float = 0.0) -> Iterator[Block]:
         recording, size = self.recording, self.samples_per_frame
-        frames = max(_PIECE_VALUES // (size * len(recording.signals)), 1)
         within_s = np.arange(size) * recording.frame_s / size
-        for first in range(0, recording.frame_count, frames):
-            count = min(frames, recording.frame_count - first)
+        for first, count in recording.pieces(least_per_frame=size):
             stamps_s = (recording.onsets_s(first, count)[:, None] + within_s).ravel()
             skipped = int(np.searchsorted(stamps_s, start_s - 1e-9))
             if skipped < len(stamps_s):

@@ -6,28 +6,32 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from streamer.config import Config
+from streamer.config import Config, as_config
 from streamer.errors import InputError
 from streamer.evaluation.papers.material import RATE_HZ, Material
 from streamer.evaluation.trial import Trial
 from streamer.pipeline import Pipeline
 
-from .opening import open_recording, open_tracks
+from .offline import run_tracks
+from .opening import fit_to_file, open_recording, open_tracks
 
 _SHORTEST_S = 2.0
 
 
 def load_trial(path: Path, config: Config, start_s: float, duration_s: float) -> Trial:
-    track = open_tracks(path, config.channels)[0]
-    pipeline = Pipeline(track.stream, config)
+    tracks = open_tracks(path, config.channels)
+    config, track = fit_to_file(config, tracks)
+    # Only the aligned input is wanted here, and the default cascade has no delay of its own.
+    pipeline = Pipeline(track.stream, as_config(config, "default"))
     wanted, pieces = round(duration_s * pipeline.rate_hz), []
-    for block in track.blocks(start_s):
-        pieces.append(block.samples[:wanted] * pipeline.scales_uv)
+    for output in run_tracks(pipeline, track, tracks, start_s):
+        extra = [] if output.references is None else [output.references]
+        pieces.append(np.hstack([output.received * pipeline.scales_uv, *extra])[:wanted])
         if not (wanted := wanted - len(pieces[-1])):
             break
     if sum(map(len, pieces)) < _SHORTEST_S * pipeline.rate_hz:
         raise InputError(f"{path}: less than {_SHORTEST_S:g} s to evaluate from {start_s:g} s on")
-    trial = Trial(path.name, pipeline.montage, pipeline.rate_hz, np.concatenate(pieces))
+    trial = Trial(path.name, pipeline.whole_montage, pipeline.rate_hz, np.concatenate(pieces))
     if np.isfinite(trial.eeg[trial.scored]).all(axis=1).sum() < pipeline.rate_hz:
         raise InputError(f"{path}: an EEG channel is missing throughout; set channels.eeg")
     return trial

@@ -12,10 +12,11 @@ import wfdb
 from streamer.compiled import Floats
 from streamer.errors import InputError
 
-from .recording import Recording, Signal
+from .recording import Annotation, Details, Recording, Signal, check_size
 from .wfdb_header import Header, SignalLine, find_file, read_header
 
 _BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3, 24: 24, 32: 32}
+_NOT_ANNOTATIONS = (".hea", ".dat", ".mat", ".edf", ".bdf", ".xdf", ".html")
 _COMPRESSED = (508, 516, 524)
 
 
@@ -45,13 +46,14 @@ class _Segment:
     def __init__(self, header: Header, staged: Path) -> None:
         self.lines, self.frame_count = header.signals, _frames_in_files(header)
         self._record, self._path = staged, header.path
-        self.files = {line.file: find_file(header.path.parent, line.file) for line in self.lines}
-        links = {name: f"{staged.name}_{number}.dat" for number, name in enumerate(self.files)}
+        files = {line.file: find_file(header.path.parent, line.file) for line in self.lines}
+        self.files = [header.path, *files.values()]
+        links = {name: f"{staged.name}_{number}.dat" for number, name in enumerate(files)}
         for name, link in links.items():
             try:
-                staged.with_name(link).symlink_to(self.files[name].resolve())
+                staged.with_name(link).symlink_to(files[name].resolve())
             except OSError:  # Windows allows links only to privileged users.
-                shutil.copyfile(self.files[name], staged.with_name(link))
+                shutil.copyfile(files[name], staged.with_name(link))
         text = [f"{staged.name} {len(self.lines)} 1 {self.frame_count}"] + [
             f"{links[line.file]} {line.format}x{line.samples_per_frame}:{line.skew}"
             f"+{line.start_byte} 1(0)/adu 0 0 {line.initial} 0 0 s{number}"
@@ -94,6 +96,36 @@ class WfdbRecording(Recording):
             self._segments.append((0, _Segment(header, folder / "r")))
             layout, self.frame_count = header.signals, self._segments[0][1].frame_count
         self.signals = [_signal(line) for line in layout]
+        check_size(self.path, self.signals, self.frame_count * self.frame_s)
+        self.details = Details(header.start_date, header.start_time, comments=header.comments)
+        self.files = [header_path, *(each for _, part in self._segments for each in part.files)]
+        self._folder = folder
+
+    def annotation_files(self) -> list[Path]:
+        """Those beside the header that bear its name and end as WFDB annotation files do."""
+        found = []
+        for path in sorted(self.path.parent.iterdir()):
+            named = path.stem == self.path.stem and path.suffix.lower() not in _NOT_ANNOTATIONS
+            if named and path not in self.files and path.is_file() and path.stat().st_size > 1:
+                with path.open("rb") as file:
+                    file.seek(-2, 2)
+                    found += [path] * (file.read() == b"\0\0")
+        return found
+
+    def annotations(self) -> list[Annotation]:
+        found = []
+        for path in self.annotation_files():
+            shutil.copyfile(path, self._folder / "notes.ann")
+            try:
+                notes = wfdb.rdann(str(self._folder / "notes"), "ann")
+            except Exception as error:  # wfdb raises bare exceptions of many kinds.
+                raise InputError(f"{path}: cannot read its annotations: {error}") from None
+            for sample, symbol, note in zip(
+                notes.sample, notes.symbol, notes.aux_note, strict=True
+            ):
+                text = f"{symbol if symbol != chr(34) else ''} {note.strip(chr(0))}".strip()
+                found.append(Annotation(sample / (notes.fs or self.header.rate_hz), None, text))
+        return found
 
     def _open_segments(self, folder: Path) -> list[SignalLine]:
         layout: list[SignalLine] = []

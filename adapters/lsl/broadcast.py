@@ -23,12 +23,18 @@ def _send(player: Player, outlet: Outlet, stop: threading.Event) -> None:
                 outlet.push(*block)
 
 
-def broadcast(tracks: Sequence[Track], timeline: Timeline, stop: threading.Event) -> None:
-    """Block until the tracks end or `stop` is set."""
+def broadcast(
+    tracks: Sequence[Track], timeline: Timeline, stop: threading.Event, awaited: bool = True
+) -> None:
+    """Block until the tracks end or `stop` is set. A consumer of `awaited` tracks starts them."""
     players = [Player(track, timeline) for track in tracks]
     # Doubles, so that a replayed file is cleaned to the same samples as the file itself.
-    outlets = [Outlet(track.stream, channel_format="double64") for track in tracks]
-    timeline.has_consumer = lambda: any(outlet.has_consumer() for outlet in outlets)
+    outlets = [
+        Outlet(track.stream, channel_format="string" if track.stream.is_text else "double64")
+        for track in tracks
+    ]
+    if awaited:
+        timeline.has_consumer = lambda: any(outlet.has_consumer() for outlet in outlets)
     for stream in (track.stream for track in tracks):
         log.info(
             "publishing %s: %d channels at %g Hz", stream.name, len(stream.channels), stream.rate_hz

@@ -33,7 +33,8 @@ class Outlet:
     def push(self, samples: NDArray[Any], stamps_s: Floats) -> None:
         # liblsl would replace a stamp of exactly 0 with the present time.
         stamps = [stamp or 1e-9 for stamp in stamps_s.tolist()]
-        self._outlet.push_chunk(samples, stamps if len(stamps) > 1 else stamps[0])
+        rows = samples.tolist() if samples.dtype == object else samples
+        self._outlet.push_chunk(rows, stamps if len(stamps) > 1 else stamps[0])
 
     def has_consumer(self) -> bool:
         return bool(self._outlet.have_consumers())

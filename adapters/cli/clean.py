@@ -1,0 +1,114 @@
+"""The `clean` command."""
+
+import signal
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from streamer.errors import ConfigError
+from streamer.text import plain
+
+from ..config_file import load_config
+from . import options
+
+_WRITTEN = {".edf": ".edf", ".bdf": ".bdf", ".hea": ".hea", ".dat": ".hea"}
+_DEFAULT_OUTPUT = {".edf": ".edf", ".rec": ".edf", ".bdf": ".bdf", ".xdf": ".bdf"}
+_READ = (*_DEFAULT_OUTPUT, ".hea", ".dat", ".mat")
+
+
+def _recording_path(path: Path, flag: str) -> Path:
+    if path.suffix.lower() not in _WRITTEN:
+        raise ConfigError(f"{flag} {path}: should end in .edf, .bdf or .hea (WFDB)")
+    return path if path.suffix.lower() in (".edf", ".bdf") else path.with_suffix(".hea")
+
+
+def _stem(path: Path) -> str:
+    return path.stem if path.suffix.lower() in _READ else path.name
+
+
+def _for_file(path: Path | None, source: Path) -> Path | None:
+    return path and path.with_name(f"{_stem(source)}-{path.name}").absolute()
+
+
+def clean(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="WFDB, EDF, BDF or XDF.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="OUT", help="An .edf, .bdf or .hea file, or a folder."
+        ),
+    ],
+    config_file: options.ConfigOption = None,
+    preset: options.Preset = None,
+    artifacts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write each stage's estimate.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a page to look at.")
+    ] = None,
+    file_format: Annotated[
+        Literal["edf", "bdf", "wfdb"] | None,
+        typer.Option("--format", help="For a folder. Default: the input's, and BDF for XDF."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Local processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster.")
+    ] = None,
+) -> None:
+    """Clean recordings with the same cascade as a live stream."""
+    from ..files.batch import clean_files
+    from ..files.cleaning import Job, clean_file
+
+    config = load_config(config_file, {"cascade.preset": preset})
+    artifacts = artifacts and _recording_path(artifacts, "--artifacts")
+    to_folder = output.is_dir() or not output.suffix
+    if not to_folder and (len(files) > 1 or file_format or scheduler):
+        raise ConfigError(f"-o {output}: several files, --format and --scheduler need a folder")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that scratch folders are removed.
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Cleaning", total=len(files))
+
+        def progress(done: float) -> None:
+            bar.update(task, completed=done)
+
+        if not to_folder:
+            job = Job(files[0], _recording_path(output, "-o"), config, artifacts, report, force)
+            remarks = clean_file(job, progress)
+            print(*map(plain, [f"cleaned {job.source} into {job.output}", *remarks]), sep="\n  ")
+            return
+        planned: dict[Path, Job] = {}
+        for source in files:
+            suffix = _DEFAULT_OUTPUT.get(
+                f".{file_format}" if file_format else source.suffix.lower(), ".hea"
+            )
+            target = (output / f"{_stem(source)}{suffix}").absolute()
+            job = Job(
+                source.absolute(),
+                target,
+                config,
+                _for_file(artifacts, source),
+                _for_file(report, source),
+                force,
+            )
+            first = planned.setdefault(target, job).source
+            # A record's header and its samples name one recording.
+            if first != job.source and (
+                first.parent != job.source.parent
+                or {first.suffix.lower(), source.suffix.lower()} & _DEFAULT_OUTPUT.keys()
+            ):
+                raise ConfigError(f"{first} and {source} would both be written to {target}")
+        states = Counter[str]()
+        for outcome in clean_files(list(planned.values()), jobs, scheduler, progress):
+            states[outcome.state] += 1
+            print(
+                *map(plain, [f"{outcome.state} {outcome.job.source}", *outcome.remarks]), sep="\n  "
+            )
+    print(", ".join(f"{states[state]} {state}" for state in ("cleaned", "skipped", "failed")))
+    raise typer.Exit(1 if states["failed"] else 0)

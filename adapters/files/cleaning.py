@@ -1,0 +1,177 @@
+"""Cleans one file into another. All is written in a scratch folder, and moved in at the end."""
+
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamer.config import Config
+from streamer.errors import InputError
+from streamer.limits import MIN_RATE_HZ
+from streamer.pipeline import Pipeline
+
+from .derived import Cleaned, Estimates, Spool
+from .edf_reader import EdfRecording
+from .edf_writer import write_edf
+from .offline import run_tracks
+from .opening import fit_to_file, open_tracks
+from .recording import Recording
+from .track import FrameTrack, Track
+from .wfdb_writer import write_wfdb
+from .xdf_reader import XdfRecording
+
+if TYPE_CHECKING:
+    from ..report.summary import Summary
+
+_CLEANING_SHARE = 0.7  # Of the progress bar.
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Path
+    output: Path
+    config: Config
+    artifacts: Path | None = None
+    report: Path | None = None
+    force: bool = False
+
+
+def _check_free(target: Path, recording: Recording, force: bool) -> None:
+    if not target.exists():
+        return
+    if any(target.samefile(each) for each in recording.files):
+        raise InputError(f"{target} is part of the input, which is never overwritten")
+    if target.is_dir() or not force:
+        raise InputError(f"{target} exists; give another name, or --force to replace a file")
+
+
+def _write(recording: Recording, source: Recording, path: Path) -> list[str]:
+    if path.suffix.lower() == ".hea":
+        fine = isinstance(source, XdfRecording) or (
+            isinstance(source, EdfRecording) and source.header.sample_bytes == 3
+        )
+        return write_wfdb(recording, source, path, fine)
+    return write_edf(recording, source, path, 2 if path.suffix.lower() == ".edf" else 3)
+
+
+def _passes(recording: Recording, track: Track, config: Config) -> Sequence[tuple[Track, int]]:
+    """A track for each rate at which there is EEG, with its samples a frame."""
+    if not isinstance(track, FrameTrack):
+        return [(track, recording.signals[0].samples_per_frame)]
+    sizes = {
+        signal.samples_per_frame
+        for signal, role in zip(recording.signals, track.roles, strict=True)
+        if role == "eeg" and recording.rate_hz(signal) >= MIN_RATE_HZ
+    }
+    rest = sorted(sizes - {track.samples_per_frame})
+    return [(track, track.samples_per_frame)] + [
+        (FrameTrack(recording, config.channels, size), size) for size in rest
+    ]
+
+
+def _clean(
+    job: Job,
+    recording: Recording,
+    tracks: Sequence[Track],
+    scratch: Path,
+    progress: Callable[[float], None],
+) -> tuple[list[Spool], "Summary | None", list[str]]:
+    config, main = fit_to_file(job.config, tracks)
+    spools, summary, remarks, passes = [], None, [], _passes(recording, main, config)
+    for number, (track, size) in enumerate(passes):
+        pipeline = Pipeline(track.stream, config)
+        if job.report and not number:
+            from ..report.summary import Summary
+
+            summary = Summary(pipeline, track.duration_s)
+        eeg = pipeline.eeg_indices
+        own = [
+            at for at, index in enumerate(eeg) if recording.signals[index].samples_per_frame == size
+        ]
+        layers = pipeline.cascade.stage_names if job.artifacts else ["all"]
+        scales_uv = [float(pipeline.scales_uv[eeg[at]]) for at in own]
+        spools.append(
+            Spool(scratch / f"spool-{number}", layers, [eeg[at] for at in own], scales_uv, size)
+        )
+        if not pipeline.cascade.stage_names:
+            raise InputError(
+                f"{job.source}: no stage has its reference: {'; '.join(pipeline.summary())}"
+            )
+        with spools[-1].path.open("wb") as file:
+            for output in run_tracks(pipeline, track, tracks):
+                removed = np.stack(list(output.artifacts.values()), axis=1)[:, :, own]
+                file.write(
+                    (removed if job.artifacts else removed.sum(axis=1)).astype(np.float32).tobytes()
+                )
+                if summary and not number:
+                    summary.add(output)
+                progress(
+                    _CLEANING_SHARE
+                    * (number + output.stamps_s[-1] / track.duration_s)
+                    / len(passes)
+                )
+        remarks += [line for line in pipeline.summary() if "left out" in line and not number]
+        remarks += [
+            text for key, text in pipeline.conditions().items() if key.startswith(("unit", "wrong"))
+        ]
+    return spools, summary, remarks
+
+
+def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) -> None:
+    for made, target in moves:
+        _check_free(target, recording, force)
+        with made.open("r+b") as file:
+            os.fsync(file.fileno())
+    for made, target in moves:
+        made.replace(target)
+
+
+def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> list[str]:
+    """Return what the user should know about the result. `progress` gets the share that is done."""
+    tracks = open_tracks(job.source, job.config.channels)
+    track = fit_to_file(job.config, tracks)[1]
+    recording = (
+        track.recording
+        if isinstance(track, FrameTrack)
+        else XdfRecording(job.source, track, tracks)
+    )
+    # The output comes last, and a header after its samples: where it exists, the job is done.
+    targets = [each for each in (job.report, job.artifacts, job.output) if each]
+    if len({each.resolve() for each in targets}) < len(targets):
+        raise InputError(f"{job.output}: the output, the estimates and the report need a name each")
+    for target in targets:
+        _check_free(target, recording, job.force)
+    try:
+        with ExitStack() as stack:
+            staged = {}
+            for target in targets:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                folder = stack.enter_context(
+                    tempfile.TemporaryDirectory(".partial", ".", target.parent)
+                )
+                staged[target] = Path(folder) / target.name
+            scratch = staged[job.output].parent / "spools"
+            scratch.mkdir()
+            spools, summary, remarks = _clean(job, recording, tracks, scratch, progress)
+            remarks += _write(Cleaned(recording, spools), recording, staged[job.output])
+            if job.artifacts:
+                _write(Estimates(recording, spools), recording, staged[job.artifacts])
+            if job.report and summary:
+                from ..report.page import render
+
+                staged[job.report].write_text(render(job.source.name, summary, job.config), "utf-8")
+            moves = [
+                (made, target.with_name(made.name))
+                for target, main in staged.items()
+                for made in [*(set(main.parent.iterdir()) - {main, scratch}), main]
+            ]
+            _move_in(moves, recording, job.force)
+    except OSError as error:
+        raise InputError(f"cannot write {job.output}: {error.strerror}") from None
+    progress(1.0)
+    return list(dict.fromkeys(remarks))

@@ -1,0 +1,82 @@
+"""The cleaned recording and the estimates, as views of the source and of what was removed.
+
+The output's scale must be known before its first sample, so what was removed waits in a spool file.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from streamer.compiled import Floats
+
+from .recording import Annotation, Recording, Signal
+
+
+@dataclass(frozen=True)
+class Spool:
+    """float32 µV, as (samples, layers, channels). `channels` are the source's indices."""
+
+    path: Path
+    layers: list[str]
+    channels: list[int]
+    scales_uv: list[float]
+    samples_per_frame: int
+
+    def read(self, first: int, count: int) -> Floats:
+        shape = (count * self.samples_per_frame, len(self.layers), len(self.channels))
+        frame = self.samples_per_frame * shape[1] * shape[2]
+        values = np.fromfile(self.path, np.float32, count * frame, offset=4 * first * frame)
+        return np.pad(values, (0, count * frame - len(values))).reshape(shape).astype(np.float64)
+
+
+class _View(Recording):
+    def __init__(self, source: Recording, spools: Sequence[Spool]) -> None:
+        self._source, self._spools = source, spools
+        self.path, self.files, self.details = source.path, source.files, source.details
+        self.frame_count, self.frame_s = source.frame_count, source.frame_s
+
+    def annotations(self) -> list[Annotation]:
+        return self._source.annotations()
+
+
+class Cleaned(_View):
+    def __init__(self, source: Recording, spools: Sequence[Spool]) -> None:
+        super().__init__(source, spools)
+        changed = {index for spool in spools for index in spool.channels}
+        self.signals = [
+            replace(signal, step=0.0) if index in changed else signal
+            for index, signal in enumerate(source.signals)
+        ]
+
+    def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
+        values = dict(zip(indices, self._source.read(first, count, indices), strict=True))
+        for spool in self._spools:
+            removed = spool.read(first, count).sum(axis=1)
+            for column, index in enumerate(spool.channels):
+                if index in values:
+                    values[index] = values[index] - removed[:, column] / spool.scales_uv[column]
+        return list(values.values())
+
+
+class Estimates(_View):
+    def __init__(self, source: Recording, spools: Sequence[Spool]) -> None:
+        super().__init__(source, spools)
+        self.signals = [
+            Signal(
+                f"{layer} {source.signals[index].label.removeprefix('EEG ')}",
+                "uV",
+                spool.samples_per_frame,
+                0.0,
+                0.0,
+            )
+            for spool in spools
+            for layer in spool.layers
+            for index in spool.channels
+        ]
+
+    def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
+        blocks = (spool.read(first, count) for spool in self._spools)
+        columns = [column for block in blocks for column in block.reshape(len(block), -1).T]
+        return [columns[index] for index in indices]

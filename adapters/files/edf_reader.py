@@ -1,0 +1,135 @@
+"""Reads EDF, EDF+ and BDF through edfio, which is shown a few records at a time.
+
+edfio would map or load the whole file, and refuses a whole header for one broken field.
+"""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, time
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from streamer.compiled import Floats
+from streamer.errors import InputError
+
+from . import edf_header as field
+from .edf_header import EdfHeader, read_edf_header, text_of, whole_number
+from .recording import Annotation, Details, Recording, Signal, check_size
+
+_ONSET = re.compile(rb"[-+]\d+\.?\d*")
+_LIST = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+
+
+def _number(value: bytes) -> float:
+    try:
+        return float(text_of(value).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _signal(fields: list[bytes], size: int) -> Signal:
+    """A channel whose ranges make no sense is read as plain counts."""
+    low, high, first, last = map(_number, fields[field.PHYSICAL_MIN : field.DIGITAL_MAX + 1])
+    label, step = text_of(fields[field.LABEL]), (high - low) / ((last - first) or math.nan)
+    if not math.isfinite(step) or step == 0:
+        return Signal(label, "", size, 1.0, 0.0, tuple(fields))
+    return Signal(label, text_of(fields[field.UNIT]), size, step, low - step * first, tuple(fields))
+
+
+def _start(fields: list[bytes], fraction_s: float) -> tuple[date | None, time | None]:
+    day = clock = None
+    with contextlib.suppress(ValueError):
+        days, month, year = map(int, re.findall(rb"\d+", fields[field.DATE]))
+        day = date(year + (1900 if year >= 85 else 2000), month, days)
+    with contextlib.suppress(ValueError, IndexError):  # EDF+ gives the whole year.
+        day = datetime.strptime(text_of(fields[field.SESSION]).split()[1], "%d-%b-%Y").date()
+    with contextlib.suppress(ValueError):
+        hour, minute, second = map(int, re.findall(rb"\d+", fields[field.TIME]))
+        clock = time(hour, minute, second, int(fraction_s % 1 * 1e6))
+    return day, clock
+
+
+class EdfRecording(Recording):
+    def __init__(self, path: Path) -> None:
+        self.path, self.files = path, [path]
+        self.header = header = read_edf_header(path)
+        sizes = [
+            whole_number(path, each[field.SAMPLES], "samples a record") for each in header.signals
+        ]
+        if min(sizes) < 1:
+            raise InputError(f"{path}: its header gives a channel {min(sizes)} samples a record")
+        self._ends = header.sample_bytes * np.cumsum([0, *sizes])
+        self._notes = [at for at, each in enumerate(header.signals) if field.is_annotations(each)]
+        self.signals = [
+            _signal(each, sizes[at])
+            for at, each in enumerate(header.signals)
+            if at not in self._notes
+        ]
+        self.frame_s = _number(header.fields[field.DURATION])
+        if self.signals and not self.frame_s > 0:
+            duration = text_of(header.fields[field.DURATION])
+            raise InputError(f"{path}: its header gives {duration!r} as a record's duration")
+        self._start_byte = 256 * (1 + len(sizes))
+        held = (path.stat().st_size - self._start_byte) // int(self._ends[-1])
+        claimed = whole_number(path, header.fields[field.RECORDS], "the number of records")
+        self.frame_count = held if claimed < 0 else claimed  # -1: the recorder never closed it.
+        check_size(path, self.signals, self.frame_count * self.frame_s)
+        if held < claimed:
+            raise InputError(
+                f"{path}: truncated: it holds {held} records, and its header claims {claimed}"
+            )
+        self._first_s = self._recorded_onsets_s(0, 1)[0] if self._notes and held else 0.0
+        patient, session = (text_of(header.fields[at]) for at in (field.PATIENT, field.SESSION))
+        self.details = Details(*_start(header.fields, self._first_s), patient, session)
+        # Only the sizes matter to edfio here, so it gets every other field in a plain form.
+        plain = [b"s", b"", b"", b"0", b"1", b"0", b"1", b""]
+        fields = [header.fields[0], b"X", b"X", b"01.01.85", b"00.00.00", b"", b"", b"", b"1", b""]
+        self._plain = EdfHeader(fields, [[*plain, b"%d" % size, b""] for size in sizes])
+
+    def _records(self, first: int, count: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(self._start_byte + first * int(self._ends[-1]))
+            return file.read(count * int(self._ends[-1]))
+
+    def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
+        piece = self._plain.to_bytes(count) + self._records(first, count)
+        read = edfio.read_bdf if self.header.sample_bytes == 3 else edfio.read_edf
+        stored: Sequence[edfio.EdfSignal | edfio.BdfSignal] = read(piece).signals
+        digital = [each.digital for at, each in enumerate(stored) if at not in self._notes]
+        return [digital[at] * self.signals[at].step + self.signals[at].offset for at in indices]
+
+    def annotation_bytes(self, first: int, count: int) -> list[list[bytes]]:
+        """For each annotation channel, its part of each record."""
+        records, size = self._records(first, count), int(self._ends[-1])
+        spans = [(int(self._ends[at]), int(self._ends[at + 1])) for at in self._notes]
+        return [
+            [records[at + low : at + high] for at in range(0, len(records), size)]
+            for low, high in spans
+        ]
+
+    def _recorded_onsets_s(self, first: int, count: int) -> list[float]:
+        found = [_ONSET.match(each) for each in self.annotation_bytes(first, count)[0]]
+        return [
+            float(each[0]) if each else at * self.frame_s for at, each in enumerate(found, first)
+        ]
+
+    def onsets_s(self, first: int, count: int) -> Floats:
+        if not (self._notes and self.header.fields[field.VARIANT][3:5] == b"+D"):
+            return super().onsets_s(first, count)
+        return np.array([each - self._first_s for each in self._recorded_onsets_s(first, count)])
+
+    def annotations(self) -> list[Annotation]:
+        return [
+            Annotation(
+                float(onset) - self._first_s, float(duration) if duration else None, text_of(text)
+            )
+            for piece in self.pieces()
+            for records in self.annotation_bytes(*piece)
+            for onset, duration, texts in _LIST.findall(b"\0".join(records))
+            for text in texts.split(b"\x14")
+            if text
+        ]

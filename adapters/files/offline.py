@@ -1,0 +1,37 @@
+"""Runs a file's tracks through a pipeline, as fast as they can be read."""
+
+from collections.abc import Iterator, Sequence
+
+from streamer.discovery import matching
+from streamer.pipeline import Output, Pipeline
+from streamer.streams import Block
+
+from .track import Track, offers_of
+
+_STEP_S = 4.0  # References are fed at most a step ahead, which their buffers hold.
+
+
+def _cut(track: Track, start_s: float, size: int) -> Iterator[Block]:
+    for samples, stamps_s in track.blocks(start_s):
+        for at in range(0, len(stamps_s), size):
+            yield Block(samples[at : at + size], stamps_s[at : at + size])
+
+
+def run_tracks(
+    pipeline: Pipeline, track: Track, tracks: Sequence[Track], start_s: float = 0.0
+) -> Iterator[Output]:
+    """Every EEG sample once, in order and without the delay, a few seconds at a time."""
+    others, feeds = [each for each in tracks if each is not track], []
+    for reference in pipeline.references:
+        source = others[int(matching(offers_of(others), reference.settings)[0].uid)]
+        reference.attach(source.stream)
+        feeds.append((reference, _cut(source, start_s, round(source.stream.rate_hz))))
+    fed_s = [-float("inf")] * len(feeds)
+    for block in _cut(track, start_s, round(_STEP_S * pipeline.rate_hz)):
+        for number, (reference, blocks) in enumerate(feeds):
+            wanted_s = block.stamps_s[-1] + reference.settings.delay_s
+            while fed_s[number] < wanted_s and (ahead := next(blocks, None)):
+                reference.feed(ahead, None)
+                fed_s[number] = ahead.stamps_s[-1]
+        yield from pipeline.process(block)
+    yield from pipeline.flush()

@@ -1,0 +1,149 @@
+"""Reads XDF through pyxdf, which loads the whole file."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+
+from streamer.compiled import Floats
+from streamer.errors import InputError
+from streamer.limits import MAX_CHANNELS
+from streamer.streams import Block, Channel, Stream
+from streamer.timing.clock import StreamClock
+
+from .recording import Annotation, Details, Recording, Signal, check_size
+from .track import Track
+
+
+def _check_chunks(path: Path) -> None:
+    """pyxdf reads on past damage, and allocates whatever a length claims."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        if file.read(4) != b"XDF:":
+            raise InputError(f"{path}: not an XDF file")
+        while width := file.read(1):
+            length = int.from_bytes(file.read(width[0]), "little")
+            if width[0] not in (1, 4, 8) or file.tell() + length > size:
+                raise InputError(f"{path}: truncated or damaged at byte {file.tell()} of {size}")
+            file.seek(length, 1)
+
+
+def _text(node: Any, *tags: str) -> str:
+    return next((str(node[tag][0]) for tag in tags if node and node.get(tag) and node[tag][0]), "")
+
+
+class XdfTrack:
+    """One stream with its recorded stamps, jitter included."""
+
+    def __init__(self, loaded: dict[str, Any], origin_s: float) -> None:
+        info = loaded["info"]
+        is_text = _text(info, "channel_format") == "string"
+        self.samples = np.array(loaded["time_series"], object if is_text else np.float64)
+        self.stamps_s = loaded["time_stamps"] - origin_s
+        try:
+            listed = list(info["desc"][0]["channels"][0]["channel"])
+        except (KeyError, IndexError, TypeError):
+            listed = []
+        listed += [None] * self.samples.shape[1]
+        channels = tuple(
+            Channel(_text(each, "label", "name"), _text(each, "type"), _text(each, "unit"))
+            for each in listed[: self.samples.shape[1]]
+        )
+        name, rate_hz = _text(info, "name") or "unnamed", float(_text(info, "nominal_srate") or 0)
+        identity = f"eeg-streamer-replay:{_text(info, 'source_id') or info['stream_id']}"
+        host, kind = _text(info, "hostname"), _text(info, "type")
+        self.stream = Stream(name, rate_hz, channels, kind, identity, host, is_text=is_text)
+        self.duration_s = float(self.stamps_s.max()) + (1 / rate_hz if rate_hz else 0.001)
+
+    def blocks(self, start_s: float = 0.0) -> Iterator[Block]:
+        if (later := self.stamps_s >= start_s).any():
+            yield Block(self.samples[later.argmax() :], self.stamps_s[later.argmax() :])
+
+
+def read_xdf(path: Path) -> list[XdfTrack]:
+    """The streams that hold samples, on one clock that starts at 0."""
+    _check_chunks(path)
+    logging.getLogger("pyxdf").setLevel(logging.ERROR)
+    try:
+        widest = max((each["channel_count"] for each in pyxdf.resolve_streams(path)), default=0)
+        if widest > MAX_CHANNELS:
+            raise ValueError(f"it claims {widest} channels; the limit is {MAX_CHANNELS}")
+        loaded = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+    except Exception as error:  # pyxdf raises whatever its parsers do.
+        raise InputError(f"{path}: not a valid XDF file: {error}") from None
+    if not (loaded := [each for each in loaded if len(each["time_stamps"])]):
+        raise InputError(f"{path}: it holds no samples")
+    origin_s = min(each["time_stamps"].min() for each in loaded)
+    return [XdfTrack(each, origin_s) for each in loaded]
+
+
+def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]:
+    """A track's samples, their times without jitter, and where its gaps are."""
+    block = next(track.blocks())
+    times_s = np.empty(len(block.stamps_s))
+    gaps = StreamClock(track.stream.rate_hz).advance(block.stamps_s, None, times_s)
+    return block, np.maximum.accumulate(np.where(np.isnan(times_s), block.stamps_s, times_s)), gaps
+
+
+class XdfRecording(Recording):
+    """The EEG stream, sample for sample, with the other streams laid along it.
+
+    Other regular streams keep their nominal rate, taking the nearest sample where clocks drift.
+    Markers and gaps become annotations.
+    """
+
+    def __init__(self, path: Path, eeg: Track, tracks: Sequence[Track]) -> None:
+        self.path, self.files, self.details = path, [path], Details()
+        block, times_s, gaps = _steady_times_s(eeg)
+        others = [each for each in tracks if each is not eeg]
+        regular = [each for each in others if each.stream.rate_hz >= 1 and not each.stream.is_text]
+        rate_hz, rates = eeg.stream.rate_hz, [round(each.stream.rate_hz) for each in regular]
+        common = math.gcd(round(rate_hz), *rates)
+        size = round(rate_hz) // common
+        self.frame_s, self.frame_count = size / rate_hz, math.ceil(len(times_s) / size)
+        places = np.arange(len(times_s))
+        padding = [(0, self.frame_count * size - len(times_s)), (0, 0)]
+        self.signals, self._values = [], list[Floats]()
+        self._add("", eeg.stream, np.pad(block.samples, padding, constant_values=np.nan), size)
+        for track, rate in zip(regular, rates, strict=True):
+            own, own_s, _ = _steady_times_s(track)
+            wanted = np.arange(self.frame_count * rate // common) * round(rate_hz) / rate
+            wanted_s = np.interp(wanted, places, times_s)
+            nearest = np.interp(wanted_s, own_s, np.arange(len(own_s))).round().astype(int)
+            near = np.abs(own_s[nearest] - wanted_s)[:, None] < 2 / rate
+            self._add(
+                f"{track.stream.name} ",
+                track.stream,
+                np.where(near, own.samples[nearest], np.nan),
+                rate // common,
+            )
+        self._notes = [
+            Annotation(at / rate_hz, None, f"gap of {times_s[at] - times_s[at - 1]:.3f} s")
+            for at, _ in gaps
+        ]
+        for track in (each for each in others if each not in regular):
+            for row, stamp_s in zip(*next(track.blocks()), strict=True):
+                onset_s = float(np.interp(stamp_s, times_s, places)) / rate_hz
+                self._notes.append(Annotation(onset_s, None, " ".join(map(str, row))))
+        check_size(path, self.signals, self.frame_count * self.frame_s)
+
+    def _add(self, prefix: str, stream: Stream, samples: Floats, size: int) -> None:
+        for number, (channel, values) in enumerate(zip(stream.channels, samples.T, strict=True)):
+            whole = bool((np.nan_to_num(values) % 1 == 0).all())
+            label = channel.label or f"{prefix}Ch{number + 1}"
+            self.signals.append(Signal(label, channel.unit, size, float(whole), 0.0))
+            self._values.append(values)
+
+    def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
+        sizes = [self.signals[at].samples_per_frame for at in indices]
+        return [
+            self._values[at][first * size :][: count * size]
+            for at, size in zip(indices, sizes, strict=True)
+        ]
+
+    def annotations(self) -> list[Annotation]:
+        return sorted(self._notes, key=lambda note: note.onset_s)
