@@ -143,6 +143,18 @@ def test_public_recordings_keep_their_other_channels(data, tmp_path, name, suffi
             np.testing.assert_allclose(other, one, rtol=0, atol=0.3 * abs(signal.step))
 
 
+@pytest.mark.parametrize("suffix", [".edf", ".bdf", ".hea"])
+@pytest.mark.parametrize("write", [lambda folder: write_psg(folder / "in.edf"), write_record])
+def test_the_size_of_the_pieces_changes_nothing(tmp_path, monkeypatch, write, suffix):
+    source = write(tmp_path)
+    clean(source, tmp_path / f"whole{suffix}")
+    monkeypatch.setattr("streamer.adapters.files.recording._PIECE_VALUES", 4000)
+    clean(source, tmp_path / f"pieces{suffix}")
+    whole, pieces = (read_elsewhere(tmp_path / f"{name}{suffix}") for name in ("whole", "pieces"))
+    for one, other in zip(whole, pieces, strict=True):
+        np.testing.assert_allclose(other, one, rtol=0, atol=2e-5 * np.ptp(one))
+
+
 def test_a_channel_that_needs_24_bits_is_not_squeezed_into_edf(tmp_path):
     signals = [edfio.BdfSignal(MADE.signals[:, 0], 250, label=label) for label in ("Cz", "Resp")]
     edfio.Bdf(signals).write(tmp_path / "in.bdf")

@@ -63,6 +63,12 @@ def _attempt_in_own_process(job: Job) -> Outcome:
         return executor.submit(_attempt_while_parent_lives, job).result()
 
 
+def _stop_workers(threads: Executor) -> None:
+    threads.shutdown(wait=False, cancel_futures=True)
+    for worker in multiprocessing.active_children():
+        worker.terminate()
+
+
 def _cluster(address: str, stack: ExitStack) -> Executor:
     try:
         from distributed import Client
@@ -90,7 +96,7 @@ def clean_files(
             running = {cluster.submit(attempt, job): job for job in jobs}
         else:
             threads = ThreadPoolExecutor(processes)
-            stack.callback(threads.shutdown, wait=False, cancel_futures=True)
+            stack.callback(_stop_workers, threads)
             running = {threads.submit(_attempt_in_own_process, job): job for job in jobs}
         for done, future in enumerate(as_completed(running), 1):
             progress(done)

@@ -47,7 +47,7 @@ class Details:
     comments: list[str] = field(default_factory=list)
 
 
-_PIECE_VALUES = 500_000
+_PIECE_VALUES = 1_500_000  # wfdb parses the header again for each piece.
 
 
 class Recording(ABC):

@@ -20,26 +20,23 @@ def _colour(number: int) -> str:
 
 
 def _legend(axes: Axes) -> None:
-    axes.legend(loc="upper right", fontsize="small", ncols=4, framealpha=0.8)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), fontsize="small", ncols=4, frameon=False)
 
 
-def moments(found: list[Moment]) -> Figure:
-    """Raw over cleaned, and below them each stage's estimate, on one scale."""
-    figure = plots.figure(11, 4)
-    panels = figure.subplots(2, len(found), sharex="col", sharey="row", squeeze=False)
+def moments(found: list[Moment], stage_number: int) -> Figure:
+    """Raw and cleaned, and below them the stage's estimate."""
+    figure = plots.figure(11, 3.4)
+    panels = figure.subplots(2, len(found), sharex="col", squeeze=False, height_ratios=[3, 2])
     for moment, (above, below) in zip(found, panels.T, strict=True):
-        times_s, raw = moment.times_s - moment.times_s[0], moment.raw - np.nanmedian(moment.raw)
-        above.plot(times_s, raw, RAW, linewidth=0.8, label="raw")
-        above.plot(
-            times_s, raw - sum(moment.estimates.values()), CLEANED, linewidth=0.8, label="cleaned"
-        )
-        above.set_title(f"{moment.label} at {clock(moment.times_s[0])}")
-        for number, (stage, estimate) in enumerate(moment.estimates.items()):
-            below.plot(times_s, estimate, _colour(number), linewidth=0.8, label=stage)
+        times_s, level_uv = moment.times_s - moment.times_s[0], np.nanmedian(moment.raw)
+        above.plot(times_s, moment.raw - level_uv, RAW, linewidth=0.8, label="raw")
+        above.plot(times_s, moment.cleaned - level_uv, CLEANED, linewidth=0.8, label="cleaned")
+        above.set_title(f"{moment.label} at {clock(moment.times_s[0])}", loc="left")
+        below.plot(times_s, moment.estimate, _colour(stage_number), linewidth=0.8)
         below.set_xlabel("s")
-    for row, name in zip(panels, ("EEG, µV", "removed, µV"), strict=True):
-        row[0].set_ylabel(name)
-        _legend(row[-1])
+    panels[0, 0].set_ylabel("EEG, µV")
+    panels[1, 0].set_ylabel("estimate, µV")
+    _legend(panels[0, -1])
     return figure
 
 
@@ -52,18 +49,22 @@ def spectra_and_averages(summary: Summary) -> Figure:
         decibels = 10 * np.log10(density[shown] + 1e-12)
         spectrum.plot(summary.frequencies_hz[shown], decibels, colour, label=name)
     spectrum.set(title="Spectrum, mean of channels", xlabel="Hz", ylabel="dB re 1 µV²/Hz")
-    _legend(spectrum)
     for axes, average, event in zip(
-        locked, summary.averages.values(), ("beats", "blinks and glances"), strict=True
+        locked, summary.averages.values(), ("beats", "eye events"), strict=True
     ):
         if not average.count:
             axes.set_axis_off()
             axes.text(0.5, 0.5, f"No {event} found on a lead", ha="center")
             continue
-        channel = int(np.ptp(average.sums[0], axis=0).argmax())
-        for total, (colour, _) in zip(average.sums, styles, strict=True):
-            axes.plot(average.lags_s, total[:, channel] / average.count, colour)
-        axes.set_title(f"{summary.labels[channel]}, mean of {average.count} {event}", fontsize=10)
+        raw, cleaned = average.sums / average.count
+        changed, left = (int(np.ptp(each, axis=0).argmax()) for each in (raw - cleaned, cleaned))
+        axes.plot(average.lags_s, raw[:, changed], RAW)
+        axes.plot(average.lags_s, cleaned[:, changed], CLEANED)
+        if left != changed:
+            label = f"most left: {summary.labels[left]}"
+            axes.plot(average.lags_s, cleaned[:, left], "k:", linewidth=0.9, label=label)
+            axes.legend(fontsize="small")
+        axes.set_title(f"{summary.labels[changed]}, mean of {average.count} {event}")
         axes.set(xlabel="s", ylabel="µV")
     return figure
 

@@ -25,7 +25,7 @@ body { font: 16px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em aut
 img { width: 100% } h2 { margin: 1.4em 0 .2em } p { margin: .3em 0; color: #444 }
 td, th { text-align: left; padding: .2em 2em .2em 0; border-bottom: 1px solid #ddd }
 table { border-collapse: collapse; margin: 1em 0 }
-pre { background: #f4f4f4; padding: 1em; overflow: auto }
+pre { background: #f4f4f4; padding: 1em; white-space: pre-wrap }
 </style>
 """
 
@@ -47,8 +47,15 @@ def _stage_table(summary: Summary) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
+def _bad_channels(summary: Summary) -> str:
+    worst = sorted(summary.bad.items(), key=lambda item: -len(item[1]))
+    bin_count = np.count_nonzero(summary.counts)
+    texts = [f"{label} ({why}, {len(bins) / bin_count:.0%})" for (label, why), bins in worst]
+    return listing(texts, 6) or "none"
+
+
 def render(name: str, summary: Summary, config: Config) -> str:
-    pipeline, bad = summary.pipeline, listing(sorted({label for label, _ in summary.bad}))
+    pipeline, bad = summary.pipeline, _bad_channels(summary)
     stages = [each.model_dump(exclude_none=True) for each in config.cascade.resolved_stages()]
     settings = {
         "channels": config.channels.model_dump(exclude_defaults=True),
@@ -60,18 +67,19 @@ def render(name: str, summary: Summary, config: Config) -> str:
     parts = [
         f"<title>{escape(name)}: cleaning report</title><h1>{escape(name)}</h1>",
         f"<p>{figures.clock(summary.duration_s)} of EEG at {pipeline.rate_hz:g} Hz: "
-        f"{escape(listing(summary.labels))}. Bad at some time: {escape(bad) or 'no channel'}.</p>",
+        f"{escape(listing(summary.labels))}. </p><p>Bad channels: {escape(bad)}.</p>",
         _stage_table(summary),
         "<h2>Over the recording</h2>",
         _image(figures.night(summary), "What each stage removed, and bad channels, over time"),
-        "<h2>Before and after</h2><p>Grey is raw and blue is cleaned. The spectra should differ "
-        "only at the mains lines and the slow end, and the blue averages should be flat.</p>",
+        "<h2>Before and after</h2><p>Grey is raw and blue is cleaned. Each average shows the "
+        "channel that changed most; what is left in blue is artifact that stayed, or brain "
+        "activity that follows the event.</p>",
         _image(figures.spectra_and_averages(summary), "Spectra and event-locked averages"),
     ]
-    for stage, found in summary.moments.items():
+    for number, (stage, found) in enumerate(summary.moments.items()):
         parts.append(f"<h2>Where {escape(stage)} removed most</h2>")
         parts.append(
-            _image(figures.moments(found), f"Traces for {stage}")
+            _image(figures.moments(found, number), f"Traces for {stage}")
             if found
             else "<p>It removed nothing.</p>"
         )

@@ -22,7 +22,8 @@ class Moment:
     label: str
     times_s: Floats
     raw: Floats
-    estimates: dict[str, Floats]
+    cleaned: Floats
+    estimate: Floats
 
 
 class LockedAverage:
@@ -47,7 +48,7 @@ class LockedAverage:
         least = max(0.6 * size.max(), (4 if self._sharp else 7) * np.median(size), 1e-300)
         for peak in signal.find_peaks(size, least, distance=half)[0]:
             window = both[:, peak : peak + 2 * half + 1]
-            self.sums += np.sign(shape[peak + half]) * (window - window[:, :1])
+            self.sums += np.sign(shape[peak + half]) * (window - window.mean(axis=1)[:, None])
             self.count += 1
 
 
@@ -85,18 +86,8 @@ class Summary:
             channel, kept = int(energies_uv2.argmax()), self.moments[stage]
             size_uv = float(np.sqrt(energies_uv2[channel]))
             if size_uv > (kept[-1].size_uv if len(kept) == _MOMENTS_A_STAGE else 0):
-                estimates = {
-                    name: each[:, channel].copy() for name, each in output.artifacts.items()
-                }
-                kept.append(
-                    Moment(
-                        size_uv,
-                        self.labels[channel],
-                        output.stamps_s,
-                        raw[:, channel].copy(),
-                        estimates,
-                    )
-                )
+                traces = (each[:, channel].copy() for each in (raw, output.cleaned, estimate))
+                kept.append(Moment(size_uv, self.labels[channel], output.stamps_s, *traces))
                 kept[:] = sorted(kept, key=lambda each: -each.size_uv)[:_MOMENTS_A_STAGE]
         for fault in self.pipeline.bad_channels().items():
             self.bad.setdefault(fault, set()).add(at)

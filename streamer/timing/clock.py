@@ -24,6 +24,12 @@ _RATE_ERROR = 0.005
 _REPORT_S = 10.0
 
 
+def _median(values: Floats) -> float:
+    """Several times faster than numpy's on a window, which shows over a night."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 class StreamClock:
     def __init__(self, rate_hz: float) -> None:
         self._nominal_hz = rate_hz
@@ -65,8 +71,8 @@ class StreamClock:
                     suspects.append((done, round(step_s / self._line.period_s) if precise else 0))
                 self._suspect(step_s)
             if len(part) > 1:
-                steps_s = np.abs(np.diff(part) * self._scale - self._line.period_s)
-                if (large := steps_s > self._tolerance_s).any():
+                steps_s = np.abs((part[1:] - part[:-1]) * self._scale - self._line.period_s)
+                if np.count_nonzero(large := steps_s > self._tolerance_s):
                     part = part[: int(large.argmax()) + 1]
             self._take(part, arrived_s, None if times_s is None else times_s[done:])
             done += len(part)
@@ -120,13 +126,13 @@ class StreamClock:
             self._last_s, self._lead_s = float(stamps[-1]) * self._scale, -np.inf
         stamps_s = stamps * self._scale - self._jumped_s
         counts = np.arange(self._count - len(stamps), self._count, dtype=np.float64)
-        steps_s = np.diff(stamps_s)
+        steps_s = stamps_s[1:] - stamps_s[:-1]
         own = np.abs(steps_s) > 0.2 * period_s
-        if own.any() and own.mean() < 0.3:  # A bunch bears the time of its last sample.
+        if 0 < np.count_nonzero(own) < 0.3 * len(own):  # A bunch bears its last sample's time.
             counts, stamps_s = counts[:-1][own], stamps_s[:-1][own]
-        shift_s = float(np.median(stamps_s - self._line.at(counts)))
+        shift_s = _median(stamps_s - self._line.at(counts))
         if self._suspect_s is None:
-            count = float(counts.mean())
+            count = float(counts.sum()) / len(counts)
             self._line.add(count, shift_s, len(stamps) / len(self._window), len(stamps) * period_s)
             if np.isfinite(self._lead_s):
                 self._leads_s.append(self._lead_s)
