@@ -70,6 +70,10 @@ class Pipeline:
             skips[position] = count
         return self._align(np.column_stack([block.stamps_s, times_s, skips, block.samples]))
 
+    def process_gapless(self, block: Block) -> list[Output]:
+        """As `process`, but faster, for a file whose format rules out gaps."""
+        return self.process(block) if self.references else self._clean(block, None)
+
     def flush(self) -> list[Output]:
         """Return what a delay still holds."""
         self.clock.settle()

@@ -104,10 +104,9 @@ def _clean(
             )
         with spools[-1].path.open("wb") as file:
             for output in run_tracks(pipeline, track, tracks):
-                removed = np.stack(list(output.artifacts.values()), axis=1)[:, :, own]
-                file.write(
-                    (removed if job.artifacts else removed.sum(axis=1)).astype(np.float32).tobytes()
-                )
+                estimates = list(output.artifacts.values())
+                removed = np.array(estimates if job.artifacts else [sum(estimates)], np.float32)
+                file.write(removed[:, :, own].swapaxes(0, 1).tobytes())
                 if summary and not number:
                     summary.add(output)
                 progress(

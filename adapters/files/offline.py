@@ -6,7 +6,7 @@ from streamer.discovery import matching
 from streamer.pipeline import Output, Pipeline
 from streamer.streams import Block
 
-from .track import Track, offers_of
+from .track import FrameTrack, Track, offers_of
 
 _STEP_S = 4.0  # References are fed at most a step ahead, which their buffers hold.
 
@@ -27,11 +27,13 @@ def run_tracks(
         reference.attach(source.stream)
         feeds.append((reference, _cut(source, start_s, round(source.stream.rate_hz))))
     fed_s = [-float("inf")] * len(feeds)
+    gapless = isinstance(track, FrameTrack) and not track.recording.has_gaps()
+    process = pipeline.process_gapless if gapless else pipeline.process
     for block in _cut(track, start_s, round(_STEP_S * pipeline.rate_hz)):
         for number, (reference, blocks) in enumerate(feeds):
             wanted_s = block.stamps_s[-1] + reference.settings.delay_s
             while fed_s[number] < wanted_s and (ahead := next(blocks, None)):
                 reference.feed(ahead, None)
                 fed_s[number] = ahead.stamps_s[-1]
-        yield from pipeline.process(block)
+        yield from process(block)
     yield from pipeline.flush()

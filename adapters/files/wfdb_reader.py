@@ -69,11 +69,13 @@ class _Segment:
             record = wfdb.rdrecord(str(self._record), start, stop, indices, smooth_frames=False)
         except Exception as error:  # wfdb raises bare exceptions of many kinds.
             raise InputError(f"{self._path}: cannot read its samples: {error}") from None
-        lines = (self.lines[index] for index in indices)
-        return [
-            (stored[(first - start) * line.samples_per_frame :] - line.baseline) / line.gain
-            for stored, line in zip(record.e_p_signal, lines, strict=True)
-        ]
+        values = []
+        for stored, index in zip(record.e_p_signal, indices, strict=True):
+            line = self.lines[index]
+            values.append(stored[(first - start) * line.samples_per_frame :])
+            values[-1] -= line.baseline
+            values[-1] /= line.gain
+        return values
 
 
 def _signal(line: SignalLine) -> Signal:
