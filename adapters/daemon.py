@@ -1,4 +1,4 @@
-"""Wires the service to LSL, files, MQTT and the process's signals."""
+"""Wires the service to LSL, files, MQTT, HTTP and the process's signals."""
 
 import asyncio
 import gc
@@ -13,7 +13,7 @@ import pylsl
 
 from streamer.config import Config
 from streamer.pipeline import Pipeline
-from streamer.ports import Finder, Reporter, Sink
+from streamer.ports import Finder, Reporter, Sink, SinkFactory
 from streamer.service import Service
 from streamer.text import slug
 
@@ -31,10 +31,24 @@ def instance_name(config: Config) -> str:
     return config.instance or slug(socket.gethostname() + (f"-{source}" if source else ""))
 
 
-def build_service(config: Config, extra_reporters: Sequence[Reporter] = ()) -> Service:
+def build_service(
+    config: Config,
+    extra_reporters: Sequence[Reporter] = (),
+    announce: Callable[[str], None] = lambda _: None,
+) -> Service:
+    """`announce` gets the live view's address, if there is one."""
     reporters = list(extra_reporters)
     if config.mqtt.url:
         reporters.append(MqttReporter(config.mqtt, instance_name(config)))
+    taps: list[SinkFactory] = []
+    if config.http.port is not None:
+        from .web.guard import Guard  # aiohttp is slow to import.
+        from .web.server import WebServer, listen
+
+        server = WebServer(Guard(config.http), listen(config.http), instance_name(config))
+        reporters.append(server)
+        taps.append(server.make_tap)
+        announce(server.address)
     finder: Finder = LslFinder(config.source.buffer_s)
     timeline, markers = None, []
     if config.replay.file:
@@ -54,7 +68,7 @@ def build_service(config: Config, extra_reporters: Sequence[Reporter] = ()) -> S
                 threading.Thread(target=broadcast, args=arguments, daemon=True).start()
         return sink
 
-    return Service(config, finder, [make_outlets], reporters, pylsl.local_clock)
+    return Service(config, finder, [make_outlets, *taps], reporters, pylsl.local_clock)
 
 
 def on_stop_signals(stop: Callable[[], object]) -> None:

@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+from pydantic import SecretStr
+
 from streamer.errors import ConfigError
 
 _MOST_BYTES = 4 * 2**20
@@ -38,3 +40,10 @@ def read_text(path: Path, what: str) -> str:
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise ConfigError(f"{what} {path}: line {line} is not UTF-8; save it as UTF-8") from None
+
+
+def read_secret(value: SecretStr | None, path: Path | None, what: str) -> str | None:
+    """A secret that is given directly, or else in the file that the user named as `what`."""
+    if value:
+        return value.get_secret_value()
+    return read_text(path, what).rstrip("\n") if path else None

@@ -12,7 +12,7 @@ from streamer.config import MqttSettings
 from streamer.errors import ConfigError
 from streamer.ports import NextHealth
 
-from .decoding import read_text
+from .decoding import read_secret
 
 log = logging.getLogger(__name__)
 
@@ -20,14 +20,6 @@ _ANSWER_S = 5.0
 _KEEPALIVE_S = 10
 _RETRY_S = 1.0
 _FAREWELL_S = 0.3
-
-
-def _password(settings: MqttSettings) -> str | None:
-    if settings.password:
-        return settings.password.get_secret_value()
-    if settings.password_file:
-        return read_text(settings.password_file, "mqtt.password_file").rstrip("\r\n")
-    return None
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
@@ -52,7 +44,9 @@ class MqttReporter:
         self._tls = _tls_context(settings) if url.scheme == "mqtts" else None
         self._host, self._port = url.hostname or "", url.port or (8883 if self._tls else 1883)
         self._username = settings.username or (url.username and unquote(url.username))
-        self._password = _password(settings)
+        self._password = read_secret(
+            settings.password, settings.password_file, "mqtt.password_file"
+        )
         if self._password and not self._username:
             raise ConfigError("mqtt.username is required with a password")
         self._instance = instance

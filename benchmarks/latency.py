@@ -1,10 +1,13 @@
 """Push-to-pull latency through the daemon, beside a bare pylsl relay with the same four outlets.
 
-64 EEG channels at 250 Hz, one sample a push. The two take turns, so both meet the same noise.
+64 EEG channels at 250 Hz, one sample a push. The routes take turns, so all meet the same noise.
+A second daemon serves three live views, which are frozen during the other turns.
 """
 
 import argparse
+import contextlib
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -12,10 +15,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pylsl
 
 from streamer.adapters.lsl.loopback import keep_on_loopback
 from streamer.evaluation.simulator import Simulator
+from tests.processes import free_port
 
 RATE_HZ, EEG = 250, 64
 SUFFIXES = ("cleaned", "artifact-mains", "artifact-ecg", "artifact-eog")
@@ -69,17 +74,27 @@ class Route:
             self.latencies_s.append(time.perf_counter() - pushed_s)
 
 
+def set_viewers(viewers: subprocess.Popen, number: signal.Signals) -> None:
+    parent = psutil.Process(viewers.pid)
+    for process in [parent, *parent.children(recursive=True)]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turns", type=int, default=10, help="of 2 s each")
+    parser.add_argument("--chromium", action="store_true", help="real pages as the viewers")
     parser.add_argument("--relay", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.relay:
         return relay(arguments.relay)
     subprocess.run([*DAEMON[:3], "check"], check=True, capture_output=True)  # Fills the cache.
+    port, viewers = free_port(), None
     programs = {
         "relay": [sys.executable, "-m", "benchmarks.latency", "--relay", "relay"],
         "daemon": [*DAEMON, "daemon"],
+        "viewed": [*DAEMON, "viewed", "--http", str(port)],
     }
     routes: dict[str, Route] = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -87,10 +102,19 @@ def main() -> None:
         try:
             for name, program in programs.items():
                 routes[name] = Route(name, program)
+            kind = "chromium" if arguments.chromium else "requests"
+            program = [sys.executable, "-m", "benchmarks.viewers", kind, str(port)]
+            viewers = subprocess.Popen(program, stdout=subprocess.PIPE)
+            viewers.stdout.readline()
             for _ in range(arguments.turns + 1):
-                for route in routes.values():
+                for name, route in routes.items():
+                    set_viewers(viewers, signal.SIGCONT if name == "viewed" else signal.SIGSTOP)
                     route.run(2)
+            if viewers.poll() is not None:
+                sys.exit("the viewers have failed")
         finally:
+            if viewers and viewers.poll() is None:
+                set_viewers(viewers, signal.SIGKILL)
             for route in routes.values():
                 route.process.kill()
     figures_ms = {
@@ -103,6 +127,8 @@ def main() -> None:
             f"{name:8} median {median:.3f} ms ({ratios[0]:.2f}x), p99 {tail:.3f} ms "
             f"({ratios[1]:.2f}x), outlets found {routes[name].start_up_s:.1f} s after launch"
         )
+    rise = figures_ms["viewed"][0] / figures_ms["daemon"][0] - 1
+    print(f"three viewers change the median by {rise:+.0%}")
     return None
 
 

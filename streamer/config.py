@@ -133,7 +133,18 @@ class MqttSettings(Settings):
         return url
 
 
+class HttpSettings(Settings):
+    """Off without a port. Port 0 is any free one."""
+
+    port: int | None = Field(None, ge=0, le=65_535)
+    host: str = Field("127.0.0.1", min_length=1)
+    token: SecretStr | None = None
+    token_file: Path | None = None
+    allowed_hosts: tuple[str, ...] = ()
+
+
 class LogSettings(Settings):
+    format: Literal["text", "json"] = "text"
     level: Literal["debug", "info", "warning", "error"] = "info"
 
 
@@ -148,6 +159,7 @@ class Config(Settings):
     cascade: CascadeSettings = CascadeSettings()
     output: OutputSettings = OutputSettings()
     mqtt: MqttSettings = MqttSettings()
+    http: HttpSettings = HttpSettings()
     log: LogSettings = LogSettings()
 
     @model_validator(mode="after")

@@ -56,3 +56,12 @@ class Health(_Snapshot):
     references: dict[str, ReferenceHealth] = {}
     bad_channels: dict[str, str] = {}
     conditions: dict[str, str] = {}
+
+    @property
+    def is_alive(self) -> bool:
+        """Whether a restart would be of no use. Waiting for an amplifier is alive."""
+        return self.state in ("waiting", "running", "source_lost")
+
+    @property
+    def is_flowing(self) -> bool:
+        return self.state == "running" and self.samples_out > 0

@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from streamer.errors import ConfigError, InputError, PipelineError
-from streamer.text import plain
 
+from ..logs import report_refusal
 from . import clean, demo, evaluate, inspect, live
 
 app = typer.Typer(
@@ -58,8 +58,7 @@ def run_app() -> None:
     except SystemExit as leaving:
         code = int(leaving.code or 0)
     except (ConfigError, InputError) as error:
-        lines = (plain(line) for line in str(error).split("\n"))
-        print("error:", "\n".join(lines), file=sys.stderr)
+        report_refusal(error)
         code = 2
     except PipelineError as error:
         logging.getLogger(__name__).error("%s", error, exc_info=error.__cause__)

@@ -19,6 +19,8 @@ def demo(
     ] = None,
     preset: options.Preset = None,
     mqtt: options.Mqtt = None,
+    http: options.Http = None,
+    log_format: options.LogFormat = None,
 ) -> None:
     """Clean simulated EEG through real LSL on this machine, and show how well it works."""
     flags = {
@@ -26,8 +28,12 @@ def demo(
         "source.source_id": f"eeg-streamer-demo:{os.getpid()}",
         "cascade.preset": preset,
         "mqtt.url": mqtt,
+        "http.port": http,
+        "log.format": log_format,
     }
     config = load_config(None, flags)
+    if config.http.port is None:
+        config = load_config(None, flags | {"http.port": 0})
     set_up_logging(config.log)
     with tempfile.TemporaryDirectory(prefix="eeg-streamer-") as folder:
         keep_on_loopback(Path(folder))

@@ -75,7 +75,7 @@ def run_demo(config: Config, duration_s: float | None) -> None:
     timeline = Timeline([track], ReplaySettings(wait_for_consumer=True), pylsl.local_clock)
     judge = _Judge(source_id, timeline, stop)
     view = DemoView(lambda: judge.score)
-    service = build_service(config, [view])
+    service = build_service(config, [view], view.show_address)
 
     def judge_until_done() -> None:
         with contextlib.suppress(SourceLostError):

@@ -35,7 +35,7 @@ def _latency(health: Health) -> str:
     return f"latency {latency.p50:.2f} ms (p99 {latency.p99:.2f}), delay {health.delay_ms:g} ms"
 
 
-def _panel(health: Health, score: Score | None) -> Panel:
+def _panel(health: Health, score: Score | None, address: str) -> Panel:
     table = Table("stage", "state", "removed, µV RMS", "", box=None, pad_edge=False)
     for name, stage in health.stages.items():
         bar = Bar(_FULL_BAR_UV, 0, stage.removed_rms_uv, width=30, color="cyan")
@@ -47,6 +47,7 @@ def _panel(health: Health, score: Score | None) -> Panel:
         f"[bold]{score or 'SNR not measured yet'}[/bold] (against the true EEG, last 10 s)",
         _latency(health),
         f"{health.samples_out} samples out, {health.samples_lost} lost{mains}",
+        f"Live view: [bold]{address}[/bold]",
     )
     return Panel(lines, title="eeg-streamer demo", subtitle="Ctrl+C stops", expand=False)
 
@@ -54,6 +55,11 @@ def _panel(health: Health, score: Score | None) -> Panel:
 class DemoView:
     def __init__(self, score: Callable[[], Score | None]) -> None:
         self._score, self._console = score, Console()
+        self._address = ""
+
+    def show_address(self, address: str) -> None:
+        self._address = address
+        print(f"Live view: {address}", flush=True)
 
     async def run(self, next_health: NextHealth) -> None:
         while (health := await next_health()).state != "running":
@@ -61,7 +67,7 @@ class DemoView:
         if self._console.is_terminal:
             with Live(console=self._console, auto_refresh=False) as live:
                 while health.state == "running":
-                    live.update(_panel(health, self._score()), refresh=True)
+                    live.update(_panel(health, self._score(), self._address), refresh=True)
                     health = await next_health()
         while True:
             if health.state == "running" and (score := self._score()):

@@ -67,6 +67,10 @@ def check(config_file: options.ConfigArgument = None, preset: options.Preset = N
         from ..mqtt import MqttReporter
 
         MqttReporter(config.mqtt, "check")  # Reads the password and the certificates.
+    if config.http.port is not None:
+        from ..web.guard import Guard
+
+        Guard(config.http)  # Reads the token.
     if config.replay.file:
         config, track = fit_to_file(config, open_tracks(config.replay.file, config.channels))
         lines = Pipeline(track.stream, config).summary()

@@ -14,7 +14,7 @@ from streamer.limits import check_shape
 from ..config_file import load_config
 from ..files.opening import open_tracks
 from ..files.track import Track
-from ..logs import set_up_logging
+from ..logs import set_up_early_logging, set_up_logging
 from . import options
 
 
@@ -44,6 +44,11 @@ def run(
     ] = None,
     preset: options.Preset = None,
     mqtt: options.Mqtt = None,
+    http: options.Http = None,
+    http_host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Beyond 127.0.0.1, it needs a token.")
+    ] = None,
+    log_format: options.LogFormat = None,
     instance: Annotated[
         str | None, typer.Option(metavar="NAME", help="This daemon's name in MQTT topics.")
     ] = None,
@@ -60,6 +65,7 @@ def run(
     wait_for_consumer: options.Wait = None,
 ) -> None:
     """Clean a live stream or a replayed file, and publish the result over LSL."""
+    set_up_early_logging(log_format)
     if stream and replay:
         raise ConfigError("give either --stream or --replay, not both")
     flags = {
@@ -67,6 +73,9 @@ def run(
         "references": [{"type": each} for each in reference] if reference else None,
         "cascade.preset": preset,
         "mqtt.url": mqtt,
+        "http.port": http,
+        "http.host": http_host,
+        "log.format": log_format,
         "instance": instance,
         "output.carry_other_channels": carry_other_channels,
         **_replay_flags(replay, speed, start, loop, wait_for_consumer),

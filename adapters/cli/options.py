@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -27,4 +27,10 @@ Wait = Annotated[
 ]
 Mqtt = Annotated[
     str | None, typer.Option(metavar="URL", help="Report health to mqtt[s]://HOST[:PORT].")
+]
+Http = Annotated[
+    int | None, typer.Option(metavar="PORT", help="Serve the live view, /healthz and /metrics.")
+]
+LogFormat = Annotated[
+    Literal["text", "json"] | None, typer.Option(help="json writes one object a line.")
 ]

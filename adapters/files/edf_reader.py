@@ -35,7 +35,7 @@ def _signal(fields: list[bytes], size: int) -> Signal:
     """A channel whose ranges make no sense is read as plain counts."""
     low, high, first, last = map(_number, fields[field.PHYSICAL_MIN : field.DIGITAL_MAX + 1])
     label, step = text_of(fields[field.LABEL]), (high - low) / ((last - first) or math.nan)
-    if not math.isfinite(step) or step == 0:
+    if not 1e-15 < abs(step) < 1e15 or abs(low - step * first) > 1e15:
         return Signal(label, "", size, 1.0, 0.0, tuple(fields))
     return Signal(label, text_of(fields[field.UNIT]), size, step, low - step * first, tuple(fields))
 

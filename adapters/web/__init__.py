@@ -1,0 +1,1 @@
+"""HTTP: health checks, Prometheus metrics and the live view. All of it only reads."""
