@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-long lint bench
+.PHONY: demo test test-long container-test lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/eeg-streamer demo $(ARGS)
@@ -12,6 +12,9 @@ test: $(VENV)/installed-test
 
 test-long: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 -m long --timeout 1500 $(ARGS)
+
+container-test: $(VENV)/installed-test
+	$(BIN)/pytest -v -m container --timeout 1800 $(ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

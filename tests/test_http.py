@@ -85,9 +85,9 @@ def test_foreign_hosts_and_origins_are_refused(path):
 
 def test_beyond_loopback_only_the_token_opens_patient_data():
     with pytest.raises(ConfigError, match="token is required"):
-        Guard(HttpSettings(host="0.0.0.0"))
-    with pytest.raises(ConfigError, match="at least 16"):
         Guard(HttpSettings(host="0.0.0.0", token=""))
+    with pytest.raises(ConfigError, match="at least 16"):
+        Guard(HttpSettings(host="0.0.0.0", token="short"))
     closed = ["/", "/metrics", "/view/state", "/view/samples", "/?token=ü", "/static/..%2Fmetrics"]
     opened = [
         (f"/?token={TOKEN}", {}),

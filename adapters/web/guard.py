@@ -57,7 +57,8 @@ class Guard:
         if self._token is None:
             return
         scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-        given = bearer if scheme.lower() == "bearer" else request.query.get("token", "")
+        pasted = request.query.get("token", "").replace(" ", "+")  # base64 has plus signs.
+        given = bearer if scheme.lower() == "bearer" else pasted
         if not hmac.compare_digest(given.encode(errors="replace"), self._token.encode()):
             raise web.HTTPUnauthorized(
                 text="Add ?token=... to the address, or send it as a bearer token.\n",
