@@ -152,7 +152,7 @@ class Pipeline:
             label
             for each in self.references
             for column, label in enumerate(each.labels)
-            if column not in each.routes or each.health().state != "aligned"
+            if column not in each.routes or each.is_settling or each.health().state != "aligned"
         }
         return {key: why for key, why in self.cascade.bad_channels().items() if key not in excused}
 

@@ -57,7 +57,9 @@ def test_a_reference_may_start_late_vanish_and_return_without_a_click():
     assert not rig.removed("ecg").any()
     assert rig.pipeline.conditions().keys() == {"reference_silent:ECG", "reference_silent:EOG"}
     rig.devices[0].on = rig.devices[1].on = True
-    assert shortfall_db(rig, 90, skip_s=45) < 2
+    rig.run(4)
+    assert not rig.pipeline.bad_channels()  # Its absence was no fault of an electrode.
+    assert shortfall_db(rig, 86, skip_s=41) < 2
     largest = {stage: np.abs(np.diff(rig.removed(stage), axis=0)).max() for stage in ("ecg", "eog")}
     for on in (False, True):
         rig.devices[0].on = rig.devices[1].on = on

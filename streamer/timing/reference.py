@@ -29,6 +29,7 @@ _SPARE_S = 10.0
 _SAME_CLOCK_S = 5.0
 _SILENT_S = 2.0
 _NEED_MEMORY_S = 10
+_SETTLING_S = 10.0  # To fit a clock, and for the report of missing samples to end.
 
 
 class Reference:
@@ -44,7 +45,7 @@ class Reference:
         self._resampler = Resampler(len(self.labels), rate_hz, rate_hz, _SPARE_S)
         self._resampler.read(np.empty(0))  # Compiles.
         self._needs_s: deque[tuple[float, float]] = deque(maxlen=_NEED_MEMORY_S)
-        self._silent_samples = 0
+        self._silent_samples = self._present_samples = 0
 
     def route(self, stream: Stream) -> dict[int, int]:
         """Raises `ConfigError` if the stream lacks a configured channel."""
@@ -72,7 +73,7 @@ class Reference:
         held_s = self._wait_s + abs(self.settings.delay_s) + _SPARE_S
         self._resampler = Resampler(len(self.labels), stream.rate_hz, self._rate_hz, held_s)
         self._needs_s.clear()
-        self.stream, self._silent_samples = stream, 0
+        self.stream, self._silent_samples, self._present_samples = stream, 0, 0
 
     def detach(self) -> None:
         self.stream = None
@@ -98,6 +99,7 @@ class Reference:
             apart_s = self._clock.lead_s - eeg_lead_s
             shift_s += apart_s if abs(apart_s) > _SAME_CLOCK_S else 0.0
         self._silent_samples += len(times_s)
+        self._present_samples = 0 if self._is_silent else self._present_samples + len(times_s)
         need_s = newest_s + shift_s + self._resampler.look_ahead_s - self._resampler.newest_s
         if self.stream and np.isfinite(need_s) and not self._is_silent:
             if self._needs_s and self._needs_s[-1][0] == newest_s // 1:
@@ -109,6 +111,11 @@ class Reference:
     @property
     def _is_silent(self) -> bool:
         return self._silent_samples > max(_SILENT_S, self._wait_s) * self._rate_hz
+
+    @property
+    def is_settling(self) -> bool:
+        """Whether the stream came so lately that its absence still shows in its columns."""
+        return self._present_samples < (self._wait_s + _SETTLING_S) * self._rate_hz
 
     def health(self) -> ReferenceHealth:
         """Called from another thread, so it only reads."""
