@@ -1,6 +1,8 @@
 """Wires the service to LSL, files, MQTT, HTTP and the process's signals."""
 
 import asyncio
+import contextlib
+import ctypes
 import gc
 import signal
 import socket
@@ -23,6 +25,8 @@ from .lsl.inlet import LslFinder
 from .lsl.outlet import LslSink
 from .mqtt import MqttReporter
 from .player import ReplayFinder, Timeline
+
+_GLIBC_MALLOC = {-3: 256 * 1024, -8: 2}  # M_MMAP_THRESHOLD in bytes, and M_ARENA_MAX.
 
 
 def instance_name(config: Config) -> str:
@@ -84,6 +88,13 @@ def _new_loop() -> asyncio.AbstractEventLoop:
     return uvloop.new_event_loop()
 
 
+def _keep_the_heap_small() -> None:
+    """Or glibc keeps a dead inlet's buffer in each thread's arena: megabytes a reconnection."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # Not glibc.
+        for option, value in _GLIBC_MALLOC.items():
+            ctypes.CDLL(None).mallopt(option, value)
+
+
 def run_until_stopped(job: Coroutine[Any, Any, None], stop: Callable[[], None]) -> None:
     """Run a job on a new loop, and call `stop` there on SIGINT or SIGTERM."""
     loop = _new_loop()
@@ -91,4 +102,5 @@ def run_until_stopped(job: Coroutine[Any, Any, None], stop: Callable[[], None]) 
     # The sample thread waits this long for the GIL at most, and never for a full collection.
     sys.setswitchinterval(0.0005)
     gc.freeze()
+    _keep_the_heap_small()
     loop.run_until_complete(job)

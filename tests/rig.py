@@ -7,6 +7,8 @@ from streamer.evaluation.simulator import Simulator
 from streamer.pipeline import Pipeline
 from streamer.streams import Block, Channel, Stream
 
+NOISE_UV = 3
+
 
 def stream_of(name, labels, rate_hz, unit="uV"):
     return Stream(name, rate_hz, tuple(Channel(label, unit=unit) for label in labels), name)
@@ -28,7 +30,8 @@ class Device:
         if not (bursts and self.on):
             return None
         jitter_s = 0.005 * self._random.standard_normal(bursts).repeat(self._burst)
-        noise = 3 * self._random.standard_normal((len(times_s), len(self.stream.channels)))
+        noise_uv = NOISE_UV * np.sqrt(self._rate_hz / 250)  # The same density at every rate.
+        noise = noise_uv * self._random.standard_normal((len(times_s), len(self.stream.channels)))
         return Block(self._signal(times_s) + noise, times_s + jitter_s + self._shift_s)
 
 
@@ -54,7 +57,7 @@ class Rig:
         self._truth = np.empty((0, 8))
 
     def run(self, duration_s):
-        """The truth, our output, and the one-stream output; and the last's own truth."""
+        """The truth and the output: from separate streams, and from the same signals in one."""
         made, outputs = self._simulator.take(duration_s), []
         for at in range(0, len(made.signals), self._step):
             eeg = made.signals[at : at + self._step, :8]
@@ -68,7 +71,13 @@ class Rig:
         self.outputs = outputs
         cleaned = np.concatenate([each.cleaned for each in outputs])
         truth, self._truth = np.split(np.vstack([self._truth, made.truth]), [len(cleaned)])
-        return (truth, cleaned), (made.truth, self._together.process(made.signals).cleaned)
+        times_s = np.arange(self._count - len(made.signals), self._count) / 250
+        leads = np.hstack(
+            [self._simulator.heart_uv(times_s)[:, :1], self._simulator.eyes_uv(times_s)]
+        )
+        leads += NOISE_UV * self._random.standard_normal(leads.shape)
+        together = self._together.process(np.hstack([made.signals[:, :8], leads])).cleaned
+        return (truth, cleaned), (made.truth, together)
 
     def removed(self, stage):
         return np.concatenate([each.artifacts[stage] for each in self.outputs])

@@ -17,7 +17,12 @@ def shortfall_db(rig, duration_s, skip_s=30):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"offset_s": 1.8e9, "step": 1}, {"lag_s": 0.12, "ecg_delay_s": 0.12, "wait_s": 1}],
+    [
+        {},
+        # Matched by arrival, which cannot see that the device sends one sample period late.
+        {"offset_s": 1.8e9, "step": 1, "ecg_delay_s": 1 / 130},
+        {"lag_s": 0.12, "ecg_delay_s": 0.12, "wait_s": 1},
+    ],
 )
 def test_separate_streams_clean_within_2_db_of_one(options):
     rig = Rig(**options)

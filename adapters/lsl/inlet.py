@@ -1,6 +1,7 @@
 """Finds LSL streams and reads them."""
 
 import contextlib
+import threading
 from typing import Any
 
 import pylsl
@@ -42,7 +43,7 @@ class LslSource:
         self._corrected_at_s = pylsl.local_clock()
 
     def pull(self, timeout_s: float) -> Block | None:
-        try:
+        with contextlib.suppress(LostError):
             if (now_s := pylsl.local_clock()) > self._corrected_at_s + _CORRECTION_PERIOD_S:
                 self._corrected_at_s = now_s
                 with contextlib.suppress(LslTimeoutError):
@@ -52,15 +53,20 @@ class LslSource:
             samples, stamps_s = self._inlet.pull_chunk(
                 0.0 if count else timeout_s, count or 1, as_numpy=True
             )
-        except LostError as error:
-            raise SourceLostError(str(error)) from None
-        return Block(samples, stamps_s + self._correction_s) if len(stamps_s) else None
+            return Block(samples, stamps_s + self._correction_s) if len(stamps_s) else None
+        # Raised out here, since the traceback of pylsl's error would keep the inlet alive.
+        raise SourceLostError(self.stream.name)
 
     def backlog_samples(self) -> int:
         return int(self._inlet.samples_available())
 
     def close(self) -> None:
         self._inlet.close_stream()
+        threading.Thread(target=self._release, daemon=True).start()
+
+    def _release(self) -> None:
+        """Left to the garbage collector, the inlet could be torn down on the sample thread."""
+        self._inlet = None
 
 
 class LslFinder:

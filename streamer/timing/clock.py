@@ -42,7 +42,8 @@ class StreamClock:
         self._suspect_s: float | None = None  # How far the stamps are off the line meanwhile.
         self._confirming = False
         self._lead_s = -np.inf
-        self._leads_s: deque[float] = deque(maxlen=2 * _HISTORY)
+        self._promptest = np.nan, np.nan  # The count and arrival of the sample with that lead.
+        self._arrivals: deque[tuple[float, float]] = deque(maxlen=2 * _HISTORY)
         self._events: dict[str, tuple[int, str]] = {}
         self._counted = 0
         self.lost_samples = self.gaps = self.jumps = 0
@@ -102,7 +103,8 @@ class StreamClock:
             newest_s = self._last_s - self._jumped_s
             if self._suspect_s is None and self._line.points >= 3:  # The line has no jitter.
                 newest_s = self._line.at(self._count - 1.0)
-            self._lead_s = max(self._lead_s, newest_s - arrived_s)
+            if newest_s - arrived_s > self._lead_s:
+                self._lead_s, self._promptest = newest_s - arrived_s, (self._count - 1.0, arrived_s)
         if times_s is not None:
             counts = np.arange(self._count - len(part), self._count, dtype=np.float64)
             shift_s = self._suspect_s or 0.0
@@ -135,8 +137,9 @@ class StreamClock:
             count = float(counts.sum()) / len(counts)
             self._line.add(count, shift_s, len(stamps) / len(self._window), len(stamps) * period_s)
             if np.isfinite(self._lead_s):
-                self._leads_s.append(self._lead_s)
-                self.lead_s = max(self._leads_s)
+                # Against the present line, whose own error then cancels in an aligned time.
+                self._arrivals.append(self._promptest)
+                self.lead_s = max(self._line.at(at) - time_s for at, time_s in self._arrivals)
         elif self._confirming and shift_s > self._suspect_s - self._tolerance_s:
             self._judge(shift_s)
         else:
@@ -156,6 +159,9 @@ class StreamClock:
             self._events["clock_jump"] = self._count, f"the clock jumped by {shift_s:+.3f} s"
         elif abs(shift_s) > max(jitter_s, 4 * self._line.scatter_s):
             self._line.move(shift_s)
+            moved = [(at, time_s + shift_s) for at, time_s in self._arrivals]
+            self._arrivals.clear()
+            self._arrivals.extend(moved)
             if (missing := round(shift_s / period_s)) > 0:
                 self.lost_samples += max(missing - self._counted, 0)
                 self.gaps, self._counted = self.gaps + 1, 0
