@@ -24,6 +24,7 @@ lint: $(VENV)/installed-lint
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.latency
+	$(BIN)/python -m benchmarks.night 8
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -47,8 +47,8 @@ def write_psg(path, label="Fp1"):
         recording=edfio.Recording(startdate=datetime.date(2024, 2, 29)),
         starttime=datetime.time(22, 30, 5, 250_000),
         annotations=[
-            edfio.EdfAnnotation(3.5, 30, "Sleep stage W"),
-            edfio.EdfAnnotation(20, None, "Lights"),
+            edfio.EdfAnnotation(0, 30, "Sleep stage W"),
+            edfio.EdfAnnotation(20.5, None, "Lights"),
         ],
     ).write(path)
     return path
@@ -92,7 +92,8 @@ def test_only_the_eeg_changes_and_it_equals_the_cascades_output(tmp_path, suffix
         )
         assert header.base_datetime == datetime.datetime(2024, 2, 29, 22, 30, 5, 250_000)
         assert "patient: P-1 F X X" in header.comments
-        assert (notes.aux_note, notes.sample[1]) == (["Sleep stage W (30 s)", "Lights"], 20)
+        assert notes.aux_note == ["Sleep stage W (30 s)", "Lights"]
+        assert list(notes.sample / notes.fs) == [0.004, 20.5]
     else:
         one, other = (
             edfio.read_edf(source),

@@ -39,15 +39,21 @@ def _needs_32_bits(signal: Signal, span: Span) -> bool:
     return max(map(abs, stored_range(signal, span))) > 32_767 or abs(zero - round(zero)) >= 1e-3
 
 
+def _note(step: int, text: str) -> bytes:
+    data = text.encode()[:255]
+    skip = struct.pack("<3H", _SKIP << 10, step >> 16, step & 0xFFFF) * bool(step)
+    words = struct.pack("<2H", _NOTE << 10, _TEXT << 10 | len(data))
+    return skip + words + data + b"\0" * (len(data) % 2)
+
+
 def _annotation_file(notes: list[Annotation], rate_hz: float) -> bytes:
-    parts, position = [], 0
+    parts, position = [_note(0, f"## time resolution: {rate_hz:.12g}")], 0
     for note in sorted(notes, key=lambda each: each.onset_s):
-        step = max(round(note.onset_s * rate_hz), 0) - position
+        # Readers take a note at sample 0 for a definition, and drop it.
+        step = max(round(note.onset_s * rate_hz), 1) - position
         position += step
         text = note.text if note.duration_s is None else f"{note.text} ({note.duration_s:g} s)"
-        data = text.encode()[:255]
-        words = _SKIP << 10, step >> 16, step & 0xFFFF, _NOTE << 10, _TEXT << 10 | len(data)
-        parts.append(struct.pack("<5H", *words) + data + b"\0" * (len(data) % 2))
+        parts.append(_note(step, text))
     return b"".join(parts) + b"\0\0"
 
 
@@ -97,5 +103,6 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
         for each in source.annotation_files():
             shutil.copyfile(each, path.with_suffix(each.suffix))
     elif notes := recording.annotations():
-        path.with_suffix(".atr").write_bytes(_annotation_file(notes, rate_hz))
+        fastest_hz = max(map(recording.rate_hz, signals))  # A frame may last a whole second.
+        path.with_suffix(".atr").write_bytes(_annotation_file(notes, fastest_hz))
     return []
