@@ -191,6 +191,7 @@ class Service:
         if self._pipeline:
             log.warning("the source has changed: making new outlets and learning afresh")
             await in_thread(self._close_sinks)
+        log.info("preparing the filters; a first start compiles them, in about half a minute")
         pipeline = await in_thread(partial(Pipeline, source.stream, self._config))
         for line in pipeline.summary():
             log.info("%s", line)

@@ -11,6 +11,7 @@ import numpy as np
 import pylsl
 
 from streamer.config import Config, ReplaySettings
+from streamer.evaluation.metrics import snr_db
 from streamer.evaluation.simulator import Simulator
 from streamer.ports import SourceLostError
 from streamer.threads import in_thread
@@ -31,7 +32,7 @@ class _Judge:
     def __init__(self, source_id: str, timeline: Timeline, stop: threading.Event) -> None:
         self._source_id, self._timeline, self._stop = source_id, timeline, stop
         self._simulator = Simulator()
-        self._seconds: deque[tuple[float, float, float]] = deque(maxlen=_WINDOW_S)
+        self._seconds: deque[np.ndarray] = deque(maxlen=_WINDOW_S)
         self.score: Score | None = None
 
     def _subscribe(self) -> LslSource | None:
@@ -62,10 +63,9 @@ class _Judge:
                 received[int(index) % rate] = row
 
     def _add(self, second: int, truth: np.ndarray, raw: np.ndarray, cleaned: np.ndarray) -> None:
-        brain, before, after = (float((x**2).sum()) for x in (truth, raw - truth, cleaned - truth))
-        self._seconds.append((brain, before, after))
-        brain, before, after = np.sum(self._seconds, axis=0)
-        self.score = Score(second, 10 * math.log10(brain / before), 10 * math.log10(brain / after))
+        self._seconds.append(np.stack([truth, raw, cleaned]))
+        truth, raw, cleaned = np.concatenate(self._seconds, axis=1)
+        self.score = Score(second, snr_db(truth, raw), snr_db(truth, cleaned))
 
 
 def run_demo(config: Config, duration_s: float | None) -> None:
