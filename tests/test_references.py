@@ -55,6 +55,13 @@ def test_with_too_small_a_budget_the_eeg_leaves_on_time_and_health_names_one_tha
     assert snr_db(truth, cleaned, 250) > snr_db(*without.run(60)[0], 250) - 0.3
 
 
+def test_a_lost_source_does_not_put_the_blame_on_the_references_electrodes():
+    rig = Rig()
+    rig.run(20)
+    rig.pipeline.flush()
+    assert not rig.pipeline.bad_channels()
+
+
 def test_a_reference_may_start_late_vanish_and_return_without_a_click():
     rig = Rig()
     rig.devices[0].on = rig.devices[1].on = False

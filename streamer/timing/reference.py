@@ -99,7 +99,9 @@ class Reference:
             apart_s = self._clock.lead_s - eeg_lead_s
             shift_s += apart_s if abs(apart_s) > _SAME_CLOCK_S else 0.0
         self._silent_samples += len(times_s)
-        self._present_samples = 0 if self._is_silent else self._present_samples + len(times_s)
+        self._present_samples += len(times_s)
+        if self._is_silent or np.isnan(newest_s):  # A flush reads ahead of what has arrived.
+            self._present_samples = 0
         need_s = newest_s + shift_s + self._resampler.look_ahead_s - self._resampler.newest_s
         if self.stream and np.isfinite(need_s) and not self._is_silent:
             if self._needs_s and self._needs_s[-1][0] == newest_s // 1:
