@@ -10,6 +10,19 @@ import numpy as np
 import pylsl
 
 COMMAND = [sys.executable, "-m", "streamer.adapters.cli"]
+# The command, with pushes that never return once HANG_FILE exists. A consumer with max_buflen=0
+# does that to liblsl, but only in some runs.
+HANGING = """
+import os, threading, pylsl
+from streamer.adapters.cli import main
+push = pylsl.StreamOutlet.push_chunk
+def push_or_hang(*arguments):
+    if os.path.exists(os.environ["HANG_FILE"]):
+        threading.Event().wait()
+    push(*arguments)
+pylsl.StreamOutlet.push_chunk = push_or_hang
+main()
+"""
 PATIENCE_S = 90  # A first start compiles the kernels.
 
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from tests.containers import BROKER_IMAGE, IMAGE, ROOT, Engine
-from tests.processes import wait_for
+from tests.processes import HANGING, wait_for
 
 pytestmark = pytest.mark.container
 
@@ -20,13 +20,6 @@ def hum(name):
     samples = np.array([inlet.pull_sample(30)[0][0] for _ in range(1500)])[-500:]
     return np.abs(np.fft.rfft(samples * np.hanning(500)))[99:102].max()
 print(hum("Simulator") / hum("Simulator-cleaned"))
-"""
-BLOCKER = """
-import pylsl, time
-found = pylsl.resolve_byprop("name", "Simulator-cleaned", timeout=60)
-inlet = pylsl.StreamInlet(found[0], max_buflen=0)
-inlet.open_stream(10)
-time.sleep(600)
 """
 LISTENER = """
 import sys, paho.mqtt.client as mqtt
@@ -58,13 +51,16 @@ class Lab:
         self.engine("run", "-d", "--name", name, "--network", network, *flags, image, *command)
         return name
 
-    def service(self, name, *more):
+    def service(self, name, *more, can_hang=False):
         service, flags = SERVICES[name], ["--read-only"] * SERVICES[name]["read_only"]
         flags += ["--read-only-tmpfs=false"] * (self.engine.name == "podman")  # As Docker does.
         values = service["environment"] | {"EEG_STREAMER_HTTP__HOST": "127.0.0.1"}
         flags += [f"--env={key}={value}" for key, value in values.items()]
         for key in ("cap_drop", "security_opt", "tmpfs"):
             flags += [f"--{key.replace('_', '-')}={each}" for each in service.get(key, [])]
+        if can_hang:
+            flags += ["--entrypoint", "python", "--env=HANG_FILE=/cache/hang"]
+            return self._start(IMAGE, flags, ["-c", HANGING, *service["command"], *more])
         if name != "broker":
             return self._start(IMAGE, flags, [*service["command"], *more])
         flags += ["--user", service["user"], "-v", f"{ROOT}/docker/{service['volumes'][0]}"]
@@ -131,10 +127,10 @@ def test_mosquitto_gets_the_last_will_and_refuses_strangers(lab):
 
 def test_the_health_check_fails_when_the_pipeline_hangs(lab):
     lab.service("simulator")
-    daemon = lab.service("daemon", "--http", 8099)
+    daemon = lab.service("daemon", "--http", 8099, can_hang=True)
     wait_for(lambda: '"data_flowing": true' in lab.check(daemon).stdout, "data")
     assert lab.check(daemon).returncode == 0
-    lab.python(BLOCKER)
+    lab.engine("exec", daemon, "touch", "/cache/hang")
     failed = wait_for(lambda: (done := lab.check(daemon)).returncode and done, "a failed check")
     assert json.loads(failed.stdout)["state"] == "hung"
     assert lab.exit_code(daemon) == 1

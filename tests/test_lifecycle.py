@@ -13,7 +13,7 @@ from streamer import Config, service
 from streamer.errors import PipelineError
 from streamer.evaluation.simulator import Simulator
 from streamer.ports import Offer
-from tests.processes import Client, command, make_outlet, resolve
+from tests.processes import HANGING, Client, command, make_outlet, resolve
 from tests.rig import stream_of
 
 DEVICE = [sys.executable, "-m", "benchmarks.device"]
@@ -148,10 +148,12 @@ def test_a_sample_thread_that_hangs_or_dies_ends_the_service_with_the_cause(caus
 
 
 @pytest.mark.long
-def test_a_consumer_that_blocks_the_outlet_makes_the_daemon_exit_non_zero(launch):
+def test_an_outlet_that_blocks_makes_the_daemon_exit_non_zero(launch, tmp_path):
     launch("Amp", program=DEVICE)
-    daemon = launch("run")
-    launch(CONSUMER, 0, program=[sys.executable, "-c"])
+    env = {"HANG_FILE": str(tmp_path / "hang")}
+    daemon = launch(HANGING, "run", program=[sys.executable, "-c"], env=env)
+    Client("Amp-cleaned").take(10)
+    (tmp_path / "hang").touch()
     assert daemon.wait() == 1
     assert "max_buflen=0" in daemon.log
 
