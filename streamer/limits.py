@@ -1,6 +1,6 @@
 """Sizes past which input is refused, so that a wrong header cannot exhaust the machine."""
 
-from streamer.errors import InputError
+from streamer.errors import ConfigError, InputError
 
 MAX_CHANNELS = 2048
 MIN_RATE_HZ = 10.0
@@ -25,4 +25,12 @@ def check_shape(channel_count: int, rate_hz: float) -> None:
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"got a rate of {rate_hz:g} Hz; the limit is {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
+        )
+
+
+def check_held(key: str, seconds: float, value_count: int) -> None:
+    """Refuse a setting that would make a stage hold too much."""
+    if value_count > MAX_HELD_VALUES:
+        raise ConfigError(
+            f"{key} = {seconds:g} would hold {value_count} values; the limit is {MAX_HELD_VALUES}"
         )

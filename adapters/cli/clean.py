@@ -16,7 +16,7 @@ from streamer.text import plain
 from ..config_file import load_config
 from . import options
 
-_WRITTEN = {".edf": ".edf", ".bdf": ".bdf", ".hea": ".hea", ".dat": ".hea"}
+_WRITTEN = (".edf", ".bdf", ".hea", ".dat")
 _DEFAULT_OUTPUT = {".edf": ".edf", ".rec": ".edf", ".bdf": ".bdf", ".xdf": ".bdf"}
 _READ = (*_DEFAULT_OUTPUT, ".hea", ".dat", ".mat")
 

@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -77,14 +77,14 @@ def _passes(recording: Recording, track: Track, config: Config) -> Sequence[tupl
 def _clean(
     job: Job,
     recording: Recording,
+    main: Track,
     tracks: Sequence[Track],
     scratch: Path,
     progress: Callable[[float], None],
 ) -> tuple[list[Spool], "Summary | None", list[str]]:
-    config, main = fit_to_file(job.config, tracks)
-    spools, summary, remarks, passes = [], None, [], _passes(recording, main, config)
+    spools, summary, remarks, passes = [], None, [], _passes(recording, main, job.config)
     for number, (track, size) in enumerate(passes):
-        pipeline = Pipeline(track.stream, config)
+        pipeline = Pipeline(track.stream, job.config)
         if job.report and not number:
             from ..report.summary import Summary
 
@@ -133,7 +133,8 @@ def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) 
 def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> list[str]:
     """Return what the user should know about the result. `progress` gets the share that is done."""
     tracks = open_tracks(job.source, job.config.channels)
-    track = fit_to_file(job.config, tracks)[1]
+    config, track = fit_to_file(job.config, tracks)
+    job = replace(job, config=config)
     recording = (
         track.recording
         if isinstance(track, FrameTrack)
@@ -156,7 +157,7 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
                 staged[target] = Path(folder) / target.name
             scratch = staged[job.output].parent / "spools"
             scratch.mkdir()
-            spools, summary, remarks = _clean(job, recording, tracks, scratch, progress)
+            spools, summary, remarks = _clean(job, recording, track, tracks, scratch, progress)
             remarks += _write(Cleaned(recording, spools), recording, staged[job.output])
             if job.artifacts:
                 _write(Estimates(recording, spools), recording, staged[job.artifacts])

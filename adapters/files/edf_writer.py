@@ -66,21 +66,20 @@ def _signal_fields(signal: Signal, span: Span, most: int) -> tuple[list[bytes], 
 
 def _frames_a_record(recording: Recording) -> int:
     """Up to a second that divides the recording evenly and prints exactly; else about a second."""
-    exact = (
-        [
-            count
-            for count in range(1, math.ceil(30 / recording.frame_s) + 1)
-            if abs(float(_eight(count * recording.frame_s)) / (count * recording.frame_s) - 1)
-            < 1e-9
-        ]
-        if recording.frame_s > 1e-5
-        else []
-    )
-    about = max(round(1 / recording.frame_s), 1)
-    even = [count for count in exact if count <= about and not recording.frame_count % count]
-    if even and even[-1] * recording.frame_s >= 0.02:
-        return even[-1]
-    return min(exact, key=lambda count: abs(count - about), default=about)
+    frame_s = recording.frame_s
+    about = max(round(1 / frame_s), 1)
+    if frame_s <= 1e-5:
+        return about
+    even = [
+        count
+        for count in range(about, 0, -1)
+        if count * frame_s >= 0.02 and not recording.frame_count % count
+    ]
+    near = sorted(range(1, math.ceil(30 / frame_s) + 1), key=lambda count: abs(count - about))
+    for count in even + near:
+        if abs(float(_eight(count * frame_s)) / (count * frame_s) - 1) < 1e-9:
+            return count
+    return about
 
 
 def _file_fields(recording: Recording, record_s: float) -> list[bytes]:

@@ -70,7 +70,7 @@ def spectra_and_averages(summary: Summary) -> Figure:
 
 
 def night(summary: Summary) -> Figure:
-    worst = sorted(summary.bad.items(), key=lambda item: -len(item[1]))[:20]
+    worst = summary.worst_faults()[:20]
     figure = plots.figure(11, 2.6 + 0.22 * len(worst))
     panels = figure.subplots(
         1 + bool(worst),

@@ -48,7 +48,7 @@ def _stage_table(summary: Summary) -> str:
 
 
 def _bad_channels(summary: Summary) -> str:
-    worst = sorted(summary.bad.items(), key=lambda item: -len(item[1]))
+    worst = summary.worst_faults()
     bin_count = np.count_nonzero(summary.counts)
     texts = [f"{label} ({why}, {len(bins) / bin_count:.0%})" for (label, why), bins in worst]
     return listing(texts, 6) or "none"

@@ -39,7 +39,7 @@ class LockedAverage:
 
     def add(self, lead: Floats, both: Floats) -> None:
         half = self._half
-        if len(lead) <= max(2 * half + 2, len(self._slow)) or not np.isfinite(lead).all():
+        if len(lead) <= max(2 * half + 2, len(self._slow)):
             return
         shape = np.convolve(lead - np.median(lead), self._smoothing, "same")
         if self._sharp:
@@ -75,6 +75,10 @@ class Summary:
         """Raw and cleaned, in µV²/Hz, as the mean of the channels."""
         scale = self.pipeline.rate_hz * float((self._window**2).sum()) * max(self._spectra, 1)
         return np.asarray(2 * self._power / scale)
+
+    def worst_faults(self) -> list[tuple[tuple[str, str], set[int]]]:
+        """The items of `bad`, longest first."""
+        return sorted(self.bad.items(), key=lambda item: -len(item[1]))
 
     def add(self, output: Output) -> None:
         at = int(np.clip(output.stamps_s[0] / self.bin_s, 0, len(self.counts) - 1))

@@ -9,7 +9,7 @@ _TINY = 1e-30
 _SEGMENT_S = 4.0
 
 
-def _centred(values: Floats) -> Floats:
+def centred(values: Floats) -> Floats:
     return np.asarray(values - values.mean(axis=0))
 
 
@@ -36,6 +36,10 @@ def lse_uv2(truth: Floats, cleaned: Floats) -> float:
     return float(np.sum((cleaned - truth) ** 2, axis=0).mean())
 
 
+def against_truth(truth: Floats, cleaned: Floats) -> dict[str, float]:
+    return {each.__name__: each(truth, cleaned) for each in (snr_db, mse_uv2, mae_uv, lse_uv2)}
+
+
 def coherence_area(one: Floats, other: Floats, rate_hz: float) -> float:
     """The area under the magnitude-squared coherence, as a share of the whole band."""
     _, cross = signal.csd(one, other, nperseg=_segment(one, rate_hz), axis=0)
@@ -47,7 +51,7 @@ def coherence_area(one: Floats, other: Floats, rate_hz: float) -> float:
 
 def peak_cross_correlation(one: Floats, other: Floats) -> float:
     """The largest normalised cross-correlation at any lag."""
-    one, other = _centred(one), _centred(other)
+    one, other = centred(one), centred(other)
     peaks = signal.fftconvolve(one, other[::-1], axes=0).max(axis=0)
     return float(np.mean(peaks / (np.sqrt((one**2).sum(axis=0) * (other**2).sum(axis=0)) + _TINY)))
 
@@ -74,7 +78,7 @@ def burg_spectrum(
     values: Floats, rate_hz: float, order: int = 12, points: int = 512
 ) -> tuple[Floats, Floats]:
     """Frequencies, and the one-sided density in µV²/Hz of one channel's autoregressive model."""
-    forward = backward = _centred(values)
+    forward = backward = centred(values)
     model, power = np.ones(1), float(forward.var())
     for _ in range(order):
         forward, backward = forward[1:], backward[:-1]

@@ -84,8 +84,7 @@ class Trial:
         raw, cleaned, rate_hz = self.eeg[kept], cleaned[kept], self.rate_hz
         row: dict[str, Cell] = {}
         if self.truth is not None:
-            for error in (metrics.snr_db, metrics.mse_uv2, metrics.mae_uv, metrics.lse_uv2):
-                row[error.__name__] = error(self.truth[kept], cleaned)
+            row |= metrics.against_truth(self.truth[kept], cleaned)
         row["coherence"] = metrics.coherence_area(raw, cleaned, rate_hz)
         row["correlation"] = metrics.peak_cross_correlation(raw, cleaned)
         row["r"] = metrics.r_ratio(raw, cleaned)

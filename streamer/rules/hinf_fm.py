@@ -20,7 +20,6 @@ from pydantic import Field
 
 from streamer import limits
 from streamer.compiled import Flags, Floats, Records, inlined, kernel, records
-from streamer.errors import ConfigError
 from streamer.rules.base import Filter, Rule, RuleSettings
 from streamer.rules.weights import DIVERGED_RATIO, PEAK_MEMORY_S
 
@@ -131,11 +130,7 @@ class _FiniteMemory:
     def __init__(self, settings: HinfFmSettings, spec: Filter) -> None:
         size, count, rate_hz = spec.weight_count, spec.layout.eeg_count, spec.layout.rate_hz
         length = max(round(settings.window_s * rate_hz), 1)
-        if length * (size + count) > limits.MAX_HELD_VALUES:
-            raise ConfigError(
-                f"window_s = {settings.window_s:g} would hold {length * (size + count)} values; "
-                f"the limit is {limits.MAX_HELD_VALUES}"
-            )
+        limits.check_held("window_s", settings.window_s, length * (size + count))
         rows = np.zeros((5, count))
         rows[_LEVEL], rows[_ENABLED] = np.nan if spec.follow else 0.0, 1
         rows[_ENABLED, list(spec.layout.spared_channels)] = np.nan

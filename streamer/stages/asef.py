@@ -14,7 +14,6 @@ from pydantic import Field
 
 from streamer import limits
 from streamer.compiled import Floats, Records, follow_share, kernel, records
-from streamer.errors import ConfigError
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 
 _HILBERT_S = 1.0
@@ -90,11 +89,7 @@ class AsefStage:
         self.delay_samples = delay = max(round(settings.delay_s * rate_hz), 1)
         half = min(round(_HILBERT_S * rate_hz), delay)
         shape = (3, max(2 * half, delay) + 1, layout.eeg_count)
-        if math.prod(shape) > limits.MAX_HELD_VALUES:
-            raise ConfigError(
-                f"delay_s = {settings.delay_s:g} would hold {math.prod(shape)} values; "
-                f"the limit is {limits.MAX_HELD_VALUES}"
-            )
+        limits.check_held("delay_s", settings.delay_s, math.prod(shape))
         taps = 2 / (np.pi * np.arange(half + 1).clip(1)) * np.hamming(2 * half + 1)[half:]
         rings = np.zeros(shape)
         rings[_RAW] = np.nan

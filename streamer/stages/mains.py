@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamer.compiled import Floats
+from streamer.compiled import Floats, follow_share
 from streamer.stages import hum
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 
@@ -86,7 +86,7 @@ class MainsStage:
     def __init__(self, layout: Layout) -> None:
         self._rate_hz = layout.rate_hz
         self._options_hz = [layout.mains_hz] if layout.mains_hz else [50.0, 60.0]
-        follow = -math.expm1(-2 * math.pi * min(hum.HIGHPASS_HZ / layout.rate_hz, 0.16))
+        follow = follow_share(min(hum.HIGHPASS_HZ, 0.16 * layout.rate_hz), layout.rate_hz)
         self._table = _line_table(self._options_hz, layout.rate_hz, follow)
         lines, columns = self._table.shape[2], layout.column_count
         self._shared = np.zeros(hum.SHARED_SIZE)

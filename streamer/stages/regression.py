@@ -305,7 +305,7 @@ class Regression:
         shared = np.zeros((_EPOCH + 2 * size, size))
         shared[_GROUP] = np.repeat(range(len(groups)), sizes)
         shared[_EVIDENCE] = np.repeat([evidence for _, evidence in groups], sizes)
-        self._channels = channels = np.zeros((10, count))
+        channels = np.zeros((10, count))
         channels[_LEVEL], channels[_ENABLED] = np.nan, 1
         channels[_ENABLED, list(layout.spared_channels)] = 0
         self._vectors = np.zeros((8, size, count))

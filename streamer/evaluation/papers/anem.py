@@ -4,7 +4,7 @@ import numpy as np
 
 from streamer.channels import Montage
 from streamer.evaluation import metrics
-from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, centred, hum
+from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, hum
 from streamer.evaluation.trial import Cell, Table, Trial
 from streamer.presets import preset_values
 
@@ -18,7 +18,10 @@ _OUTPUT_DB = {
 
 def steps(material: Material) -> Table:
     count = min(len(material.sleep), len(material.noise))
-    truth, noise = centred(material.sleep[:count, :1]), centred(material.noise[:count])
+    truth, noise = (
+        metrics.centred(material.sleep[:count, :1]),
+        metrics.centred(material.noise[:count]),
+    )
     added = ((noise / noise.std(axis=0)).sum(axis=1) + hum(count, 1.0))[:, None]
     added *= truth.std() / added.std() * 10 ** (-_INPUT_DB / 20)
     montage = Montage(("EEG", "bw", "em", "ma"), ("eeg", "baseline", "motion", "emg"))
@@ -32,8 +35,6 @@ def steps(material: Material) -> Table:
             runs.append((rule, step, paper_db, {"cascade": cascade}))
     rows: list[dict[str, Cell]] = []
     for name, tried, paper, config in (*runs, ("default", None, None, DEFAULT)):
-        cleaned = trial.clean(config).cleaned
-        errors = (metrics.snr_db, metrics.mse_uv2, metrics.mae_uv, metrics.lse_uv2)
-        figures = {error.__name__: error(truth, cleaned) for error in errors}
+        figures = metrics.against_truth(truth, trial.clean(config).cleaned)
         rows.append({"filter": name, "step": tried, "paper snr_db": paper, **figures})
     return Table("Anem et al., Tables 4.1 and 4.2: four stages, at an input SNR of 20.9 dB", rows)

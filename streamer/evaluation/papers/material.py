@@ -42,7 +42,3 @@ def one_stage(reference: Any, order: int, power: float, **rule: Any) -> dict[str
 
 def hum(count: int, rms: float) -> Floats:
     return np.asarray(rms * np.sqrt(2) * np.sin(2 * np.pi * 50 * np.arange(count) / RATE_HZ + 1))
-
-
-def centred(values: Floats) -> Floats:
-    return np.asarray(values - values.mean(axis=0))

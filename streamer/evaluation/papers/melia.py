@@ -4,12 +4,12 @@ import numpy as np
 
 from streamer.evaluation import metrics
 from streamer.evaluation.envelope import asef, bandwidth_bound_hz
-from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, centred, one_stage
+from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, one_stage
 from streamer.evaluation.trial import Cell, Table, Trial
 
 
 def against_nlms(material: Material) -> Table:
-    eeg = centred(material.sleep[:, :1])
+    eeg = metrics.centred(material.sleep[:, :1])
     size = round(10 * RATE_HZ)
     calm = min((eeg[at : at + size] for at in range(0, len(eeg) - size, size)), key=np.ptp)
     trial = Trial.of(["EEG", "EMG"], RATE_HZ, np.hstack([eeg, np.resize(calm, eeg.shape)]))

@@ -7,7 +7,7 @@ from scipy import signal
 
 from streamer.compiled import Floats
 from streamer.evaluation import metrics
-from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, centred, one_stage
+from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, one_stage
 from streamer.evaluation.trial import Cell, Table, Trial
 
 _INPUT_DB = (-20, -10, 0)
@@ -38,7 +38,7 @@ def _prepared(material: Material) -> tuple[Floats, Floats]:
 
     def passed(values: Floats, high_hz: float) -> Floats:
         taps = signal.firwin(100, [0.25, high_hz], pass_zero=False, fs=RATE_HZ)
-        return np.asarray(signal.fftconvolve(centred(values), taps[:, None], "same", 0))
+        return np.asarray(signal.fftconvolve(metrics.centred(values), taps[:, None], "same", 0))
 
     return passed(material.eyes[:, :1], 35), passed(material.eyes[:, 1:], 11.5)
 
