@@ -320,7 +320,8 @@ def test_a_full_disk_leaves_nothing_behind(tmp_path):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_an_interrupted_run_leaves_nothing_behind(launch, tmp_path, jobs):
     source, folder = write_record(tmp_path, duration_s=1200), tmp_path / "out"
-    process = launch("clean", source, "-o", folder, "--preset", "hinf-fm", "--jobs", jobs)
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}  # So that the stop meets the compiler.
+    process = launch("clean", source, "-o", folder, "--preset", "hinf-fm", "--jobs", jobs, env=cold)
     wait_for(lambda: list(folder.glob(".*/spools")))
     process.popen.terminate()
     assert process.wait() == 143

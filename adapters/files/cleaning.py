@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -74,6 +75,15 @@ def _passes(recording: Recording, track: Track, config: Config) -> Sequence[tupl
     ]
 
 
+def _build_pipeline(track: Track, config: Config) -> Pipeline:
+    """Off the main thread, where the compiler's callbacks would swallow a signal's exception."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        return thread.submit(Pipeline, track.stream, config).result()
+    finally:
+        thread.shutdown(wait=False)
+
+
 def _clean(
     job: Job,
     recording: Recording,
@@ -84,7 +94,7 @@ def _clean(
 ) -> tuple[list[Spool], "Summary | None", list[str]]:
     spools, summary, remarks, passes = [], None, [], _passes(recording, main, job.config)
     for number, (track, size) in enumerate(passes):
-        pipeline = Pipeline(track.stream, job.config)
+        pipeline = _build_pipeline(track, job.config)
         if job.report and not number:
             from ..report.summary import Summary
 
