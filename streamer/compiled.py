@@ -1,22 +1,33 @@
-"""How kernels are compiled.
+"""How kernels are compiled, and how their state is laid out.
 
-numba's cache misses edits to helpers in other files, so a kernel calls only kernels, and reads
-only constants, of its own file. It takes no class of ours either: the cache would pickle its name,
-and fail to load after a rename.
+numba's cache misses edits to helpers in other files. So a kernel calls only kernels, and reads only
+constants, of its own folder, and its cache entry is named after all the source in that folder.
 """
 
+import functools
+import hashlib
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from importlib import resources
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamer.limits import MAX_CHANNELS
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
+
+Row = Annotated[Floats, "one value for each channel"]
+
+# Rows lie a constant distance apart, so the compiler knows that they do not overlap, and turns a
+# loop over channels into vector code. Every channel may be both EEG and a reference; the odd
+# addition spreads the rows over the cache. Only the start of a row is ever touched.
+ROW_LENGTH = 2 * MAX_CHANNELS + 72
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -24,7 +35,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
 
 
+@functools.cache
+def _source_digest(package: str) -> str:
+    sources = [each for each in resources.files(package).iterdir() if each.name.endswith(".py")]
+    text = b"".join(each.read_bytes() for each in sorted(sources, key=lambda each: each.name))
+    return hashlib.sha256(text).hexdigest()[:8]
+
+
 def _compile(function: _Function, **extra: str) -> _Function:
+    if package := function.__globals__.get("__package__"):
+        function.__qualname__ += f"_{_source_digest(package)}"
     # Without numba's runtime a kernel cannot allocate, and a row view costs no reference count.
     options = dict(nogil=True, error_model="numpy", fastmath=_FASTMATH, _nrt=False, **extra)
     try:
@@ -46,6 +66,16 @@ def inlined(function: _Function) -> _Function:
 def records(count: int, fields: str, **values: ArrayLike) -> Records:
     """Zeroed state whose float fields a kernel reads by name. Cheaper to pass than a tuple."""
     made = np.zeros(count, [(name, np.float64) for name in [*fields.split(), *values]])
+    for name, value in values.items():
+        made[name] = value
+    return made
+
+
+def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:
+    """Zeroed records with the fields that `layout` annotates, each a `float` or a `Row`."""
+    hints = get_type_hints(layout, include_extras=True)
+    fields = [(name, "f8", (ROW_LENGTH,) if hint == Row else ()) for name, hint in hints.items()]
+    made = np.zeros(count, np.dtype(fields, align=True))
     for name, value in values.items():
         made[name] = value
     return made

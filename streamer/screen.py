@@ -15,6 +15,9 @@ from streamer.compiled import Floats, Integers, kernel
 
 _LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
 _FLAT_S = 0.25
+_FLAT_CHANCE = 1e-9  # A shorter run is flat too, if the channel's own repeats make it this rare.
+_REPEAT_MEMORY_S = 5.0
+_LEAST_REPEAT_SHARE = 1e-3  # So three repeats are the fewest that count.
 _POP_RATIO = 10.0  # A pop is a jump this many times the largest of the recent past.
 _JUMP_MEMORY_S = 20.0
 _WARM_UP_S = 2.0  # Long enough to hold a heartbeat.
@@ -26,7 +29,19 @@ _REPORT_S = 5.0
 
 # Rows of the columns' state
 _LAST, _JUMP, _SAME, _SEEN, _HOLD, _HIDDEN, _OFFSET, _SHOWN, _HOLD_LENGTH = range(9)
-_MISSING_AT, _POP_AT, _PLAIN, _HELD_AT = range(9, 13)
+_MISSING_AT, _POP_AT, _PLAIN, _HELD_AT, _RUNS, _RUN_AT, _FLAT_RUN = range(9, 16)
+
+
+@kernel
+def _count_repeat(state: Floats, column: int, now: float, rate_hz: float) -> None:
+    """A coarse converter repeats values often, and a fine one only on its rail or when stuck."""
+    memory = _REPEAT_MEMORY_S * rate_hz
+    repeats = state[_RUNS, column] * math.exp((state[_RUN_AT, column] - now) / memory)
+    state[_RUNS, column], state[_RUN_AT, column] = repeats + 1, now
+    if state[_SAME, column] == 1:
+        share = min(max(repeats / min(now, memory), _LEAST_REPEAT_SHARE), 0.99)
+        rare_run = math.floor(math.log(_FLAT_CHANCE) / math.log(share) + 0.5)
+        state[_FLAT_RUN, column] = min(rare_run, _FLAT_S * rate_hz)
 
 
 @kernel
@@ -39,6 +54,8 @@ def _judge(state: Floats, column: int, value: float, now: float, rate_hz: float)
         jump, usual = abs(value - state[_LAST, column]), state[_JUMP, column]
         state[_LAST, column] = value
         state[_SAME, column] = state[_SAME, column] + 1 if jump == 0 else 0
+        if state[_SAME, column] == 1 or 1 < state[_SAME, column] < state[_FLAT_RUN, column]:
+            _count_repeat(state, column, now, rate_hz)
         if state[_SEEN, column] > _WARM_UP_S * rate_hz and jump > _POP_RATIO * usual > 0:
             state[_HOLD, column] = state[_HOLD_LENGTH, column]
             state[_HIDDEN, column], state[_HELD_AT, column] = np.inf, value
@@ -54,7 +71,7 @@ def _judge(state: Floats, column: int, value: float, now: float, rate_hz: float)
             moving = abs(value - state[_HELD_AT, column]) > _SETTLED_RATIO * usual
             if moving and now - state[_POP_AT, column] < _REPORT_S * rate_hz:  # The pop's tail.
                 state[_HOLD, column], state[_HELD_AT, column] = state[_HOLD_LENGTH, column], value
-        usable = state[_SAME, column] < _FLAT_S * rate_hz and state[_HOLD, column] <= 0
+        usable = state[_SAME, column] < state[_FLAT_RUN, column] and state[_HOLD, column] <= 0
     state[_HOLD, column] = max(state[_HOLD, column] - 1, 0)
     if not usable:
         state[_HIDDEN, column] += 1
@@ -102,9 +119,10 @@ class Screen:
     """Copies the channels in `sources` to the stages' columns."""
 
     def __init__(self, sources: list[int], eeg_count: int, rate_hz: float) -> None:
-        self._columns = columns = np.zeros((13, len(sources)))
+        self._columns = columns = np.zeros((16, len(sources)))
         columns[[_LAST, _SHOWN]] = np.nan
         columns[[_MISSING_AT, _POP_AT]] = -np.inf
+        columns[_FLAT_RUN] = _FLAT_S * rate_hz
         columns[_HOLD_LENGTH] = math.ceil(_REFERENCE_HOLD_S * rate_hz)
         columns[_HOLD_LENGTH, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
         self._sources, self._clock = np.array(sources, np.int64), np.array([0.0, rate_hz])

@@ -27,3 +27,16 @@ def beat_locked(eeg, ecg, rate_hz):
     half = int(0.08 * rate_hz)
     peaks = signal.find_peaks(size[half:-half], size.max() / 2, distance=0.4 * rate_hz)[0]
     return eeg[peaks[:, None] + np.arange(2 * half)].mean(0)
+
+
+def brain(count, width, seed=0, rms_uv=15.0):
+    """Independent channels of noise with a falling spectrum."""
+    spectrum = np.fft.rfft(np.random.default_rng(seed).normal(size=(count, width)), axis=0)
+    falling = 1 / np.sqrt(np.arange(len(spectrum)) + count / 250)
+    values = np.fft.irfft(spectrum * falling[:, None], count, axis=0)
+    return rms_uv * (values - values.mean(0)) / values.std(0)
+
+
+def band(values, rate_hz, corners_hz, kind="band"):
+    sections = signal.butter(3, corners_hz, kind, fs=rate_hz, output="sos")
+    return signal.sosfiltfilt(sections, values, axis=0)

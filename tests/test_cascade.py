@@ -66,13 +66,14 @@ def test_the_library_imports_nothing_that_touches_the_world():
                 assert not parts & {"adapters", "pylsl", "socket", "time", "aiomqtt"}, path
 
 
-def test_kernels_use_nothing_from_other_files_since_the_cache_would_miss_edits():
-    checked = 0
+def test_kernels_use_nothing_from_other_folders_since_the_cache_would_miss_edits():
+    checked, root = 0, Path(streamer.__file__).parent.parent
     for path, tree in _library_modules():
         imported = {
             each.asname or each.name
             for node in tree.body
             if isinstance(node, ast.ImportFrom) and node.module.startswith("streamer")
+            if node.module.rpartition(".")[0] != ".".join(path.parent.relative_to(root).parts)
             for each in node.names
         }
         for node in tree.body:

@@ -1,0 +1,111 @@
+"""What happens ten times a second: measure each line, and set the notches and the phase anew."""
+
+import math
+
+from streamer.compiled import Records, kernel
+from streamer.stages.mains._bank import choose, score, track
+from streamer.stages.mains._jumps import hold, set_thresholds
+from streamer.stages.mains._phase import (
+    catch,
+    follow_phase,
+    measure,
+    remove_image,
+    spin_rad,
+    steer,
+    unknown_offset_var,
+)
+from streamer.stages.mains._state import Hum
+
+_STEADY_TRACKER = 3  # Slow enough to show a phase error, and quick enough for a changing size.
+_STALE_FRAMES = 20  # After 2 s unseen, an electrode has been handled and its hum is another.
+_HEARD_SNR = 3.0  # Summed over channels.
+_RIVAL_RATIO = 4.0  # By which the other candidate frequency must be the louder,
+_RIVAL_FRAMES = 10  # and for how long, once hum has been followed for
+_SETTLED_FRAMES = 30  # this long. Before that, two frames are enough.
+
+
+@kernel
+def _forget(hum: Hum, lines: Records, trackers: Records, column: int) -> None:
+    hum.level_uv[column], hum.jump_threshold_uv2[column] = math.nan, math.inf
+    hum.second_level_uv[column] = hum.usual_uv2[column] = hum.rescue_samples[column] = 0.0
+    hum.age_frames[column] = hum.frames_seen[column] = hum.forget[column] = 0.0
+    hold(lines, column)
+    for index in range(len(lines)):
+        line = lines[index]
+        line.real_uv[column] = line.imag_uv[column] = line.noise_uv2[column] = 0.0
+        line.choice[column] = line.chosen_uv2[column] = 0.0
+        for number in range(trackers.shape[1]):
+            tracker = trackers[index, number]
+            tracker.real_uv[column] = tracker.imag_uv[column] = tracker.cost[column] = 0.0
+            tracker.slope_real_uv[column] = tracker.slope_imag_uv[column] = 0.0
+
+
+@kernel
+def begin(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
+    """Start afresh at the present candidate frequency."""
+    for column in range(int(hum.columns)):
+        _forget(hum, lines, trackers, column)
+    hum.frames, hum.offset_var = 1.0, unknown_offset_var(hum)
+    hum.rival_frames = hum.offset_rad = hum.steering_rad = hum.phase_var = hum.cross_var = 0.0
+    for index in range(len(lines)):
+        lines[index].cos, lines[index].sin = 1.0, 0.0
+        lines[index].spin_real = lines[index].spin_imag = lines[index].heard_uv2 = 0.0
+    steer(hum, tunings[int(hum.option)], lines, 0.0)
+
+
+@kernel
+def _judge_frame(hum: Hum) -> None:
+    for column in range(int(hum.columns)):
+        whole = hum.missing_samples[column] <= hum.frame_samples / 4
+        hum.usable[column] = whole and hum.rescue_samples[column] == 0
+        if hum.usable[column]:
+            hum.age_frames[column] += 1
+            hum.frames_seen[column] += 1
+            power_uv2, usual_uv2 = hum.energy_uv2[column] / hum.frame_samples, hum.usual_uv2[column]
+            if hum.frames_seen[column] > 10 and usual_uv2 > 0:  # Before that, hum is still in it.
+                power_uv2 = 0.9 * usual_uv2 + 0.1 * min(power_uv2, 4 * usual_uv2)
+            hum.usual_uv2[column] = power_uv2
+        hum.unseen_frames[column] = 0.0 if hum.usable[column] else hum.unseen_frames[column] + 1
+        if hum.unseen_frames[column] == _STALE_FRAMES:
+            hum.forget[column] = 1.0
+        hum.energy_uv2[column] = hum.missing_samples[column] = 0.0
+
+
+@kernel
+def end_frame(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
+    own_snr, rival_snr, rival = 0.0, 0.0, len(lines) - 1
+    _judge_frame(hum)
+    for index in range(len(lines)):
+        line, tuning, bank = lines[index], tunings[int(hum.option), index], trackers[index]
+        if tuning.nominal_rad == 0:
+            line.is_subtracted = 0.0
+            continue
+        if index == 0 or index == rival:
+            remove_image(hum, line)
+        measure(hum, line)
+        score(hum, line, bank)
+        if index == 0:
+            follow_phase(hum, tuning, line, bank[_STEADY_TRACKER])
+        track(hum, tuning, line, bank)
+        snr = choose(hum, tuning, line, bank, lines[0])
+        if index == rival:
+            rival_snr, line.is_subtracted = snr, 0.0
+        elif index == 0:
+            own_snr = snr
+    set_thresholds(hum, lines[0])
+    catch(hum, tunings[int(hum.option), 0], lines[0], trackers[0])
+    for column in range(int(hum.columns)):
+        if hum.forget[column]:
+            _forget(hum, lines, trackers, column)
+    hum.position = 0.0
+    hum.frames += 1
+    steer(hum, tunings[int(hum.option)], lines, 0.0)
+    louder = rival_snr > _HEARD_SNR + _RIVAL_RATIO * own_snr
+    # Hum that is far off its nominal frequency leaks into the other candidate's line too.
+    is_stronger = lines[rival].heard_uv2 > lines[0].heard_uv2
+    louder |= own_snr < _HEARD_SNR and is_stronger and spin_rad(lines[rival]) != 0
+    hum.rival_frames = hum.rival_frames + 1 if louder else 0.0
+    settled = own_snr > _HEARD_SNR and hum.frames > _SETTLED_FRAMES
+    if hum.rival_frames >= (_RIVAL_FRAMES if settled else 2):
+        hum.option = 1 - hum.option
+        begin(hum, tunings, lines, trackers)

@@ -1,0 +1,115 @@
+"""What happens at every sample: subtract each line, and let its amplitude follow what is left.
+
+With carrier c and high-passed residual e, the amplitude's error is d = 2 e conj(c) / H, where H is
+the high-pass filter's response at the line. Then a += gain d + slope, and slope += slope_gain d.
+"""
+
+import math
+
+from streamer.compiled import Floats, Records, kernel
+from streamer.stages.mains._frames import begin, end_frame
+from streamer.stages.mains._jumps import listen, rescue
+from streamer.stages.mains._phase import steer
+from streamer.stages.mains._state import TINY, Hum, Line, Tuning
+
+
+@kernel
+def _estimate(hum: Hum, lines: Records, columns: int) -> None:
+    for column in range(columns):
+        hum.estimate_uv[column] = 0.0
+    for index in range(len(lines)):
+        line = lines[index]
+        if line.is_subtracted:
+            cos, sin = line.cos, line.sin
+            for column in range(columns):
+                hum.estimate_uv[column] += line.real_uv[column] * cos - line.imag_uv[column] * sin
+
+
+@kernel
+def _whiten(hum: Hum, values: Floats) -> None:
+    share = hum.highpass_share
+    for column in range(len(values)):
+        residual, level = values[column] - hum.estimate_uv[column], hum.level_uv[column]
+        level = residual if math.isnan(level) else level
+        missing = math.isnan(residual)
+        change = TINY if missing else residual - level
+        hum.level_uv[column] = level + share * change
+        change = (1 - share) * change - hum.second_level_uv[column]
+        hum.second_level_uv[column] += share * change
+        white = 0.0 if missing else (1 - share) * change
+        hum.white_uv[column] = white
+        hum.energy_uv2[column] += white * white
+        hum.missing_samples[column] += missing
+
+
+@kernel
+def _adapt(hum: Hum, tuning: Tuning, line: Line, columns: int) -> None:
+    cos, sin = line.cos, line.sin
+    # On the Nyquist frequency a line adds to its own mirror image, and would be seen twice.
+    turn = 2 / (1 + line.image_share) * complex(tuning.undo_real, tuning.undo_imag)
+    turn *= complex(cos, -sin)
+    image = turn * turn / (turn.real**2 + turn.imag**2)
+    line.image_real += image.real
+    line.image_imag += image.imag
+    if line.is_subtracted:
+        direct = tuning.direct / (1 + line.image_share)
+        for column in range(columns):
+            real, imag = hum.white_uv[column] * turn.real, hum.white_uv[column] * turn.imag
+            line.sum_real_uv[column] += line.real_uv[column] + real
+            line.sum_imag_uv[column] += line.imag_uv[column] + imag
+            gain, slope_gain = line.gain[column], line.slope_gain[column]
+            slope_real = line.slope_real_uv[column] + slope_gain * real
+            slope_imag = line.slope_imag_uv[column] + slope_gain * imag
+            line.slope_real_uv[column], line.slope_imag_uv[column] = slope_real, slope_imag
+            hum.estimate_uv[column] += gain * direct * hum.white_uv[column]
+            line.real_uv[column] += gain * real + slope_real + line.glide_real_uv[column]
+            line.imag_uv[column] += gain * imag + slope_imag + line.glide_imag_uv[column]
+    else:
+        for column in range(columns):
+            line.sum_real_uv[column] += hum.white_uv[column] * turn.real
+            line.sum_imag_uv[column] += hum.white_uv[column] * turn.imag
+    line.cos = cos * line.turn_cos - sin * line.turn_sin
+    line.sin = cos * line.turn_sin + sin * line.turn_cos
+
+
+@kernel
+def _resume(hum: Hum, tunings: Records, lines: Records) -> None:
+    """The phase after a gap is a guess, so the trackers start afresh."""
+    steer(hum, tunings, lines, hum.skipped_samples)
+    hum.interrupted = hum.skipped_samples = 0.0
+    for column in range(int(hum.columns)):
+        hum.age_frames[column] = 0.0
+        hum.level_uv[column], hum.missing_samples[column] = math.nan, math.inf
+
+
+@kernel
+def cancel(
+    hums: Records,
+    tunings: Records,
+    lines: Records,
+    trackers: Records,
+    signals: Floats,
+    artifact: Floats,
+) -> None:
+    hum, columns = hums[0], signals.shape[1]
+    if hum.frames == 0:
+        begin(hum, tunings, lines, trackers)
+    if hum.interrupted:
+        _resume(hum, tunings[int(hum.option)], lines)
+    for sample in range(len(signals)):
+        tuned, values, found = tunings[int(hum.option)], signals[sample], artifact[sample]
+        _estimate(hum, lines, columns)
+        _whiten(hum, values)
+        if listen(hum, lines[0].cos, lines[0].sin):
+            rescue(hum, tuned[0], lines, trackers)
+        for index in range(len(lines)):
+            if tuned[index].nominal_rad:
+                _adapt(hum, tuned[index], lines[index], columns)
+        for column in range(len(found)):
+            estimate_uv = hum.estimate_uv[column]
+            found[column] = 0.0 if math.isnan(values[column]) else estimate_uv
+        for column in range(columns):
+            values[column] -= hum.estimate_uv[column]
+        hum.position += 1
+        if hum.position >= hum.frame_samples:
+            end_frame(hum, tunings, lines, trackers)
