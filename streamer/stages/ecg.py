@@ -19,12 +19,12 @@ from streamer.compiled import Floats, Records, follow_share, inlined, kernel, re
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 from streamer.stages.regression import Regression
 
-_BAND_HZ = (20.0, 50.0)
+_BAND_HZ = (15.0, 50.0)
 _COHERENT_S = 0.016
 _MEMORY_S = 300.0
 _LEAD_EVIDENCE = 6.0
 _SHAPE_EVIDENCE = 2.0
-_BUMP_EVIDENCE = 1.5
+_BUMP_EVIDENCE = 1.7
 _BUMPS = 8
 _BUMP_S = 0.012
 _BETWEEN_EVIDENCE = 4.0
@@ -42,14 +42,19 @@ _TEMPLATE_S = 0.75
 _TEMPLATE_RATE_HZ = 500.0
 _TEMPLATE_BEATS = 30.0
 _QRS_S = 0.12
-_TOLERANCE = 0.12  # Movement this large, as a share of the beat's peak, halves the trust.
+# Noise on the lead halves the trust in its rest at these shares of the beat's peak. Between the QRS
+# complexes the heart has little to add to its average beat, and least of all anything fast.
+_TOLERANCE = 0.12
+_SLOW_TOLERANCE = 0.06
+_FAST_TOLERANCE = 0.04
+_TEACHING_TOLERANCE = 0.08  # More fast noise may be hum or muscle that the EEG has too.
 _MOVEMENT_S = 0.3
 _FADE_S = 0.05
 
 _LEAD_FIELDS = (
-    "seen fade value smooth baseline slow_rest slow_power fast_power size "
+    "fade value smooth baseline slow_rest slow_power fast_power size "
     "level feature top bottom usual_top usual_bottom window calm_s vote sign since_s interval_s "
-    "beats weight learning carried"
+    "beats weight learning carried shown drift clutter inside rest"
 )
 
 
@@ -124,6 +129,8 @@ def _denoise(lead: Any, template: Floats, value: float) -> float:
     beat = taper * ((1 - share) * template[index] + share * template[index + 1])
     lead.baseline += lead.baseline_share * (value - beat - lead.baseline)
     rest = value - beat - lead.baseline
+    lead.drift += lead.baseline_share / 2 * (rest - lead.drift)  # One pole would pass breathing.
+    rest -= lead.drift
     # The point behind is finished, so learning never changes the beat that is being read.
     template[index] += taper * lead.learning * lead.grid_hz * lead.step_s * rest * (1 - share)
     if index:
@@ -135,10 +142,17 @@ def _denoise(lead: Any, template: Floats, value: float) -> float:
         limit = lead.size**2 * 0.1 if lead.size > 0 else np.inf
         lead.slow_power += lead.movement_share * (min(lead.slow_rest**2, limit) - lead.slow_power)
         lead.fast_power += lead.movement_share * (min(fast_rest**2, limit) - lead.fast_power)
+        lead.clutter += lead.movement_share * (min(lead.feature**2, limit) - lead.clutter)
+    if abs(fast_rest) > lead.size > 0 and lead.beats > 2:  # Larger than a beat: distrust at once.
+        lead.fast_power = lead.clutter = 0.1 * lead.size**2
     lead.size = 1.5 * max(lead.usual_top, lead.usual_bottom)
-    slow_trust = _trust(lead.slow_power, _TOLERANCE * lead.size)
-    fast_trust = _trust(lead.fast_power, _TOLERANCE * lead.size)
-    return float(beat + slow_trust * lead.slow_rest + fast_trust * fast_rest)
+    rising = min(lead.feature**2 / ((0.1 * lead.size) ** 2 + 2 * lead.clutter + 1e-100), 1.0)
+    lead.inside = max(rising, min((_QRS_S - lead.since_s) / 0.03, 1.0))
+    in_qrs, between = lead.inside * _TOLERANCE * lead.size, (1 - lead.inside) * lead.size
+    slow_trust = _trust(lead.slow_power, in_qrs + between * _SLOW_TOLERANCE)
+    fast_trust = _trust(lead.fast_power, in_qrs + between * _FAST_TOLERANCE)
+    lead.rest = slow_trust * lead.slow_rest + fast_trust * fast_rest
+    return float(beat + lead.rest)
 
 
 @inlined
@@ -160,23 +174,34 @@ def _fill(leads: Records, templates: Floats, signals: Floats, basis: Floats) -> 
             if math.isnan(value):
                 lead.fade = max(lead.fade - lead.step_s / _FADE_S, 0.0)
             else:
-                if not lead.seen:
-                    lead.seen, lead.baseline, lead.level = 1.0, value, value
+                if not lead.fade:  # It may resume inside a beat, so its level is in doubt.
+                    lead.baseline = lead.level = value
+                    lead.slow_power = 0.1 * lead.size**2
+                    lead.drift = lead.slow_rest = lead.feature = lead.value = lead.smooth = 0.0
                 lead.fade = min(lead.fade + lead.step_s / _FADE_S, 1.0)
                 _detect(lead, value)
                 lead.value = _denoise(lead, templates[index], value)
                 lead.smooth += lead.slope_share * (lead.value - lead.smooth)
-            row[index] = lead.fade * lead.value
-            rising = min((lead.feature / (0.1 * lead.size + 1e-100)) ** 2, 1.0)
-            inside = max(rising, min((_QRS_S - lead.since_s) / 0.03, 1.0))
-            row[count + index] = lead.fade * inside * (lead.value - lead.smooth)
-            row[2 * count + _BUMPS + index] = lead.fade * (1 - inside) * lead.value
-            if lead.fade > 0:
+            # Noise that nears the detector's threshold invents beats, so the lead is left out.
+            calm = 3 * _trust(lead.clutter, _TOLERANCE * lead.size) - 0.75
+            lead.shown = lead.fade * min(max(calm, 0.0), 1.0)
+            row[index] = lead.shown * lead.value
+            inside = lead.inside
+            row[count + index] = lead.shown * inside * (lead.value - lead.smooth)
+            row[2 * count + _BUMPS + index] = lead.shown * (1 - inside) * lead.value
+            # What is not locked to the beat may be hum that the EEG shares, so it teaches nothing.
+            untaught = row[2 * (3 * count + _BUMPS) :]
+            untaught[index] = lead.shown * (1 - inside) * lead.rest
+            untaught[2 * count + _BUMPS + index] = untaught[index]
+            # A young template still holds the lead's noise, which can match the EEG's by chance.
+            row[5 * count + 2 * _BUMPS + index] = (1 - inside) * lead.fast_power * lead.learning
+            if lead.shown > 0:
                 timer = index if timer < 0 else timer
-                emphasis *= lead.fade == 1 and lead.beats >= 2
+                is_quiet = lead.fast_power < (_TEACHING_TOLERANCE * lead.size) ** 2
+                emphasis *= lead.shown == 1 and lead.beats >= 2 and is_quiet
         for bump in range(_BUMPS):
             offset = leads[max(timer, 0)].since_s / _BUMP_S - bump
-            row[2 * count + bump] = leads[max(timer, 0)].fade * _bump(offset)
+            row[2 * count + bump] = leads[max(timer, 0)].shown * _bump(offset)
         row[-1] = emphasis if timer >= 0 else 0.0
 
 
@@ -217,7 +242,10 @@ class EcgStage:
         self._regression.cancel(signals, artifact)
 
     def skip(self, sample_count: int) -> None:
-        self._leads["since_s"] = 10.0
+        self._leads["since_s"], self._leads["fade"] = 10.0, 0.0
+
+    def restart(self, channel: int) -> None:
+        self._regression.restart(channel)
 
     def status(self) -> StageStatus:
         if not self._leads["fade"].any():

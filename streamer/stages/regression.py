@@ -15,6 +15,7 @@ from streamer.compiled import Floats, Records, follow_share, inlined, kernel, re
 from streamer.stages.base import BLOCK_SAMPLES, Layout
 
 _RIDGE = 1e-4
+_UNTAUGHT_RIDGE = 1e-3  # Or a regressor of which only the tail was taught would get a huge weight.
 _SHORTEST_EPOCH = 0.1
 _FIRST_CAUTION = 100.0  # One epoch can hardly tell the regressors apart, so it needs more evidence.
 _MOST_EXTRAPOLATION = 2.0  # Weights are not trusted on far larger values than taught them.
@@ -22,11 +23,12 @@ _RECENT_EPOCHS = 8.0
 _CHANGE_EVIDENCE = 14.0
 _CHANGE_SHARE = 0.25  # Of the estimate. A smaller misfit is left to the long memory.
 _CHANGE_KEEP = 0.01
+_GLIDE_S = 0.2  # New weights take over within this time, so that the output gets no step.
 _TINY = 1e-100
 
 # Rows of `channels`, of `vectors` (regressors by channels) and of `matrices`.
 _LEVEL, _WHITE, _ENERGY, _MISSING, _NOISE, _TRUST, _KEEP, _ENABLED, _SCRATCH, _QUIET = range(10)
-_WEIGHT, _CROSS, _MOMENT, _FULL, _RECENT, _RECENT_VAR, _RECENT_FIT, _THETA = range(8)
+_WEIGHT, _CROSS, _MOMENT, _FULL, _RECENT, _RECENT_VAR, _RECENT_FIT, _THETA, _CHANGE = range(9)
 _NORMAL, _FACTOR = range(2)
 # Rows of `shared`. The epoch's normal matrix and its factor follow them.
 _GROUP, _EVIDENCE, _BASIS_LEVEL, _BASIS_WHITE, _TAUGHT_PEAK, _REACH, _EPOCH = range(7)
@@ -228,17 +230,24 @@ def _cancel(
     for sample in range(len(signals)):
         values, estimate, emphasis = signals[sample], artifact[sample], basis[sample, -1]
         estimate[:] = 0.0
+        state.pending = max(state.pending - state.glide, 0.0)
         for row in range(size):
             value = basis[sample, row]
-            change = value - shared[_BASIS_LEVEL, row]
+            change = value - basis[sample, 2 * size + row] - shared[_BASIS_LEVEL, row]
             shared[_BASIS_LEVEL, row] += state.high * change
             shared[_BASIS_WHITE, row] += state.low * (change - shared[_BASIS_WHITE, row])
-            if emphasis > 0:
+            if emphasis == 0:
+                shared[_EPOCH + row, row] += _UNTAUGHT_RIDGE * shared[_BASIS_WHITE, row] ** 2
+            else:
                 shared[_TAUGHT_PEAK, row] = max(shared[_TAUGHT_PEAK, row], abs(value))
             if value != 0:
                 value = min(max(value, -shared[_REACH, row]), shared[_REACH, row])
                 for channel in range(len(estimate)):
                     estimate[channel] += value * weights[row, channel]
+                if state.pending:
+                    value *= state.pending
+                    for channel in range(len(estimate)):
+                        estimate[channel] -= value * vectors[_CHANGE, row, channel]
             elif abs(change) + abs(shared[_BASIS_WHITE, row]) < 1e-12:
                 shared[_BASIS_LEVEL, row] = shared[_BASIS_WHITE, row] = 0.0
         _whiten(state, channels, values)
@@ -264,9 +273,19 @@ def _cancel(
             for row in range(size):
                 shared[_REACH, row] = _MOST_EXTRAPOLATION * shared[_TAUGHT_PEAK, row]
                 shared[_TAUGHT_PEAK, row] *= 1 - state.taught / state.memory_samples
+            change = vectors[_CHANGE]
+            for row in range(size):
+                for channel in range(len(estimate)):
+                    change[row, channel] = (
+                        state.pending * change[row, channel] - weights[row, channel]
+                    )
             _solve(
                 _FIRST_CAUTION if state.epochs == 1 else 1.0, shared, channels, vectors, matrices
             )
+            for row in range(size):
+                for channel in range(len(estimate)):
+                    change[row, channel] += weights[row, channel]
+            state.pending = 1.0
             shared[_EPOCH:] = vectors[_CROSS] = channels[_ENERGY] = channels[_MISSING] = 0.0
             state.taught = 0.0
 
@@ -274,9 +293,10 @@ def _cancel(
 class Regression:
     """`groups` gives each group's size and the mean squared z-score below which it stays 0.
 
-    The stage fills `basis`: the regressors, then the noise power in each, then the sample's
-    emphasis in learning, from 0 to 1. A change of coupling is looked for in the first `watched`
-    regressors. `coherent_s` is the time in which the whitened EEG gives one independent value.
+    The stage fills `basis`: the regressors, the noise power in each, the part of each that must
+    not teach, and the sample's emphasis in learning, from 0 to 1. A change of coupling is looked
+    for in the first `watched` regressors. `coherent_s` is the time in which the whitened EEG gives
+    one independent value.
     """
 
     def __init__(
@@ -294,7 +314,8 @@ class Regression:
         size, count = sum(sizes), layout.eeg_count
         state = records(
             1,
-            "taught epochs quiet",
+            "taught epochs quiet pending",
+            glide=1 / (_GLIDE_S * rate_hz),
             high=follow_share(band_hz[0], rate_hz),
             low=follow_share(band_hz[1], rate_hz),
             coherent_samples=max(coherent_s * rate_hz, 1),
@@ -308,8 +329,8 @@ class Regression:
         channels = np.zeros((10, count))
         channels[_LEVEL], channels[_ENABLED] = np.nan, 1
         channels[_ENABLED, list(layout.spared_channels)] = 0
-        self._vectors = np.zeros((8, size, count))
-        self.basis = np.zeros((BLOCK_SAMPLES, 2 * size + 1))
+        self._vectors = np.zeros((9, size, count))
+        self.basis = np.zeros((BLOCK_SAMPLES, 3 * size + 1))
         matrices = np.zeros((2, size, size, count))
         self._state = state, shared, channels, self._vectors, matrices, self.basis
 
@@ -319,3 +340,7 @@ class Regression:
 
     def cancel(self, signals: Floats, artifact: Floats) -> None:
         _cancel(*self._state, signals, artifact)
+
+    def restart(self, channel: int) -> None:
+        _, _, channels, vectors, matrices, _ = self._state
+        vectors[..., channel] = matrices[..., channel] = channels[_NOISE, channel] = 0.0

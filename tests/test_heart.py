@@ -1,0 +1,51 @@
+"""What only the ECG lead has must stay out of the EEG. The guard is off."""
+
+import numpy as np
+import pytest
+
+from streamer.evaluation.simulator import Simulator
+from tests.cascades import unguarded
+from tests.signals import band, rms
+
+pytestmark = pytest.mark.parametrize("rate_hz", [128, 250, 1000])
+
+
+def recording(rate_hz):
+    made = Simulator(8, rate_hz, hum=0, eyes=0).take(70)
+    return made, np.arange(len(made.signals)) / rate_hz
+
+
+def error(made, lead_noise=0):
+    signals = made.signals[:, :9].copy()
+    signals[:, 8] += lead_noise
+    return unguarded(made.labels[:9], made.rate_hz, "ecg").process(signals).cleaned - made.truth
+
+
+@pytest.mark.parametrize(("size_uv", "period_s"), [(300, 120), (1000, 30), (300, 3.3), (2000, 5)])
+def test_the_leads_drift_stays_out(rate_hz, size_uv, period_s):
+    made, times_s = recording(rate_hz)
+    drift, late = size_uv * np.sin(2 * np.pi * times_s / period_s), times_s > 30
+    assert error(made, drift)[late].std() < 0.35 * made.artifacts["ecg"].std()
+
+
+@pytest.mark.parametrize("size_uv", [40, 100, 400, 2000])
+def test_the_leads_muscle_noise_stays_out(rate_hz, size_uv):
+    made, times_s = recording(rate_hz)
+    muscle = band(np.random.default_rng(0).normal(size=len(times_s)), rate_hz, 20, "high")
+    burst = (times_s > 60) & (times_s < 66)
+    left = error(made, size_uv * muscle / muscle.std() * burst)
+    between_beats = burst & (np.abs(made.artifacts["ecg"][:, 0]) < 3)
+    fast_uv, own_uv = (rms(band(x, rate_hz, 20, "high")[between_beats]) for x in (left, made.truth))
+    assert fast_uv < 0.5 * own_uv
+    assert rms(left[burst]) < 1.1 * rms(made.artifacts["ecg"][burst])
+
+
+@pytest.mark.parametrize("lost_s", [0.1, 10.05])
+def test_a_gap_that_begins_in_a_beat_shifts_nothing(rate_hz, lost_s):
+    made, _ = recording(rate_hz)
+    peak = 50 * rate_hz + made.signals[50 * rate_hz : 51 * rate_hz, 8].argmax()
+    cascade, resume = unguarded(made.labels, rate_hz, "ecg"), peak + round(lost_s * rate_hz)
+    cascade.process(made.signals[:peak])
+    cascade.skip(resume - peak)
+    left = (cascade.process(made.signals[resume:]).cleaned - made.truth[resume:])[:rate_hz]
+    assert np.abs(left).max() < 0.4 * np.abs(made.artifacts["ecg"]).max()
