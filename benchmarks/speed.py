@@ -50,6 +50,21 @@ def against_ezmsg(size: int, calls: int) -> None:
     )
 
 
+def guard_cost() -> None:
+    """The same cascade with the guard judging, and with it only subtracting."""
+    simulator = Simulator(64, 250)
+    signals = simulator.take(60).signals
+    for size in (1, 250):
+        pair = [
+            Cascade(simulator.labels, 250, config={"cascade": {"guard": guard}})
+            for guard in (True, False)
+        ]
+        parts = [cut(part, size) for part in cut(signals, 500)]
+        times_s = np.array([[timed(each.process, part) for each in pair] for part in parts])[10:]
+        share = np.median(1 - times_s[:, 1] / times_s[:, 0])
+        print(f"the guard, {size} samples a call: {100 * share:.1f} % of the cascade's time")
+
+
 def against_padasip() -> None:
     cascade, made = warmed(64, 250, 4, "garces-2011")
     chunks = cut(made.signals, 250)
@@ -91,6 +106,7 @@ def tail_and_memory() -> None:
 if __name__ == "__main__":
     against_ezmsg(1, 500)
     against_ezmsg(250, 20)
+    guard_cost()
     against_padasip()
     by_channels()
     tail_and_memory()

@@ -1,6 +1,7 @@
 """Runs the stages in order."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from streamer.compiled import Floats, Integers, kernel
 from streamer.config import Config, as_config
 from streamer.delay import DelayLine
 from streamer.errors import InputError
+from streamer.guard import Guard
 from streamer.limits import check_shape
-from streamer.plan import plan_cascade
+from streamer.plan import Step, plan_cascade
 from streamer.screen import Screen
-from streamer.stages.base import BLOCK_SAMPLES, StageStatus
+from streamer.stages.base import BLOCK_SAMPLES, Restartable, StageStatus
 from streamer.streams import Channel
 
 
@@ -26,28 +28,41 @@ class Result(NamedTuple):
 
 
 @kernel
-def _subtract(chunk: Floats, eeg: Integers, output: Floats, start: int, removed_uv2: Floats) -> int:
-    """Fill output[0] with the EEG minus output[1:]. Return a bit for each stage that gave NaN."""
-    broken = 0
-    rows = slice(start, start + len(chunk))
-    cleaned = output[0, rows]
+def _copy_eeg(
+    chunk: Floats, eeg: Integers, signals: Floats, before: Floats, cleaned: Floats
+) -> None:
+    """The EEG as it came goes to `cleaned`, and as the stages see it to `before`."""
     for sample in range(len(chunk)):
         for channel in range(len(eeg)):
-            cleaned[sample, channel] = chunk[sample, eeg[channel]]
-    flat = cleaned.reshape(-1)
-    for stage in range(len(removed_uv2)):
-        artifact = output[stage + 1, rows].reshape(-1)
-        energy = 0.0
-        for index in range(len(flat)):
-            energy += artifact[index] * artifact[index]
-        if not np.isfinite(energy):
-            artifact[:] = 0
-            broken |= 1 << stage
-            continue
-        removed_uv2[stage] += energy
-        for index in range(len(flat)):
-            flat[index] -= artifact[index]
-    return broken
+            cleaned[sample, channel] = chunk[sample, np.uint64(eeg[channel])]
+        for channel in range(len(eeg)):
+            before[sample, channel] = signals[sample, channel]
+
+
+class _Slot:
+    """A stage, its guard, and the delays that keep all else level with it."""
+
+    def __init__(self, step: Step) -> None:
+        self._step, layout = step, step.layout
+        self.stage = step.settings.build(layout)
+        self.delay_samples = delay = self.stage.delay_samples
+        self.guard = Guard(layout.eeg_count, layout.rate_hz, step.is_guarded)
+        self._before = DelayLine(delay, layout.eeg_count, np.nan)
+        self._cleaned = DelayLine(delay, layout.eeg_count, 0.0)
+        self._references = DelayLine(delay, layout.column_count - layout.eeg_count, np.nan)
+
+    def wait(self, before: Floats, signals: Floats, cleaned: Floats) -> None:
+        self._before.shift(before)
+        self._cleaned.shift(cleaned)
+        self._references.shift(signals[:, before.shape[1] :])
+
+    def restart_where_due(self) -> None:
+        channels = self.guard.take_restarts()
+        if channels and isinstance(self.stage, Restartable):
+            for channel in channels:
+                self.stage.restart(channel)
+        elif channels:
+            self.stage = self._step.settings.build(self._step.layout)
 
 
 class Cascade:
@@ -73,21 +88,16 @@ class Cascade:
         self._plan = plan = plan_cascade(labels, self.rate_hz, settings.cascade)
         self.eeg_labels = [self.labels[index] for index in plan.eeg]
         self.stage_names = [step.settings.name for step in plan.steps]
-        self._stages = [step.settings.build(step.layout) for step in plan.steps]
-        self.delay_samples = sum(stage.delay_samples for stage in self._stages)
+        self._slots = [_Slot(step) for step in plan.steps]
+        self.delay_samples = sum(slot.delay_samples for slot in self._slots)
 
         self._eeg = np.array(plan.eeg, np.int64)
         self._screen = Screen(plan.sources, len(plan.eeg), self.rate_hz)
         self._signals = np.empty((BLOCK_SAMPLES, len(plan.sources)))
-        self._removed_uv2 = np.zeros(len(plan.steps))
-        self._rebuilds = [0] * len(plan.steps)
-        self._input_delay = DelayLine(self.delay_samples, len(self.labels), 0.0)
-        self._stage_delays: list[tuple[DelayLine, DelayLine]] = []
-        still_to_come = self.delay_samples
-        for stage in self._stages:
-            still_to_come -= stage.delay_samples
-            references = DelayLine(stage.delay_samples, len(plan.sources) - len(plan.eeg), np.nan)
-            self._stage_delays.append((references, DelayLine(still_to_come, len(plan.eeg), 0.0)))
+        self._before = np.empty((BLOCK_SAMPLES, len(plan.eeg)))
+        self._room_samples = BLOCK_SAMPLES
+        later = self.delay_samples - np.cumsum([slot.delay_samples for slot in self._slots])
+        self._estimate_delays = [DelayLine(each, len(plan.eeg), 0.0) for each in later]
         self.process(np.empty((0, len(self.labels))))
 
     def process(self, chunk: ArrayLike) -> Result:
@@ -97,50 +107,62 @@ class Cascade:
             raise InputError(f"got shape {samples.shape}; expected (samples, {len(self.labels)})")
         if not samples.flags.writeable:  # numba would compile anew for a read-only array.
             samples = samples.copy()
-        output = np.empty((1 + len(self._stages), len(samples), len(self._eeg)))
-        for start in range(0, len(samples) or 1, BLOCK_SAMPLES):
-            self._process_block(samples[start : start + BLOCK_SAMPLES], output, start)
+        output = np.empty((1 + len(self._slots), len(samples), len(self._eeg)))
+        start = 0
+        # Blocks end at the same samples however the chunks are cut, so restarts fall on those too.
+        while len(samples) - start >= self._room_samples:
+            stop = start + self._room_samples
+            self._process_block(samples[start:stop], output[:, start:stop])
+            start, self._room_samples = stop, BLOCK_SAMPLES
+            for slot in self._slots:
+                slot.restart_where_due()
+        self._process_block(*((samples[start:], output[:, start:]) if start else (samples, output)))
+        self._room_samples -= len(samples) - start
         artifacts = {name: output[row] for row, name in enumerate(self.stage_names, 1)}
         return Result(output[0], artifacts)
 
-    def _process_block(self, block: Floats, output: Floats, start: int) -> None:
-        signals = self._signals[: len(block)]
+    def _process_block(self, block: Floats, output: Floats) -> None:
+        signals, before, cleaned = (
+            self._signals[: len(block)],
+            self._before[: len(block)],
+            output[0],
+        )
         self._screen.process(block, signals)
-        for index, stage in enumerate(self._stages):
-            artifact = output[index + 1, start : start + BLOCK_SAMPLES]
-            stage.process(signals, artifact)
+        _copy_eeg(block, self._eeg, signals, before, cleaned)
+        for row, slot in enumerate(self._slots, 1):
+            artifact = output[row]
+            slot.stage.process(signals, artifact)
+            if slot.delay_samples:
+                slot.wait(before, signals, cleaned)
+            slot.guard.apply(before, signals, cleaned, artifact)
             if self.delay_samples:
-                references, estimates = self._stage_delays[index]
-                references.shift(signals[:, len(self._eeg) :])
-                estimates.shift(artifact)
-        if self.delay_samples:
-            block = block.copy()
-            self._input_delay.shift(block)
-        if broken := _subtract(block, self._eeg, output, start, self._removed_uv2):
-            for index, step in enumerate(self._plan.steps):
-                if broken >> index & 1:
-                    self._stages[index] = step.settings.build(step.layout)
-                    self._rebuilds[index] += 1
+                self._estimate_delays[row - 1].shift(artifact)
 
     def skip(self, sample_count: int) -> None:
         """Tell the stages that samples were lost before the next chunk."""
         self._screen.skip()
-        for stage in self._stages:
-            stage.skip(sample_count)
+        for slot in self._slots:
+            slot.stage.skip(sample_count)
 
     def status(self) -> dict[str, StageStatus]:
         """Each stage's state, by name."""
-        statuses = (stage.status() for stage in self._stages)
-        return {
-            name: StageStatus(status.state, status.resets + rebuilds, status.mains_hz)
-            for name, status, rebuilds in zip(
-                self.stage_names, statuses, self._rebuilds, strict=True
+        found = {}
+        for name, slot in zip(self.stage_names, self._slots, strict=True):
+            own, offences = slot.stage.status(), slot.guard.offences
+            found[name] = replace(
+                own,
+                resets=own.resets + sum(offences),
+                withheld_from=tuple(self.eeg_labels[at] for at in slot.guard.banned_channels),
+                harmed=tuple(
+                    each for each in zip(self.eeg_labels, offences, strict=True) if each[1]
+                ),
             )
-        }
+        return found
 
     def removed_energy_uv2(self) -> dict[str, float]:
         """Each stage's squared estimate, summed over all samples so far, mean of channels."""
-        return dict(zip(self.stage_names, self._removed_uv2 / len(self._eeg), strict=True))
+        energies_uv2 = (slot.guard.removed_uv2 / len(self._eeg) for slot in self._slots)
+        return dict(zip(self.stage_names, energies_uv2, strict=True))
 
     def bad_channels(self) -> dict[str, str]:
         """Labels of the channels that are bad now, each with the reason."""

@@ -29,6 +29,7 @@ class CascadeSettings(Settings):
     preset: str | None = None
     stages: tuple[AnyStage, ...] | None = Field(None, min_length=1, max_length=limits.MAX_STAGES)
     mains_hz: float | None = Field(None, ge=15, le=70)
+    guard: bool | None = None
 
     @field_validator("preset")
     @classmethod
@@ -47,9 +48,15 @@ class CascadeSettings(Settings):
         return self
 
     def resolved_stages(self) -> tuple[AnyStage, ...]:
-        if self.stages is not None:
-            return self.stages
-        return validate(CascadeSettings, preset_values(self.preset or "default")).resolved_stages()
+        return self._preset().resolved_stages() if self.stages is None else self.stages
+
+    def is_guarded(self) -> bool:
+        if self.guard is not None:
+            return self.guard
+        return self.stages is not None or self._preset().is_guarded()
+
+    def _preset(self) -> "CascadeSettings":
+        return validate(CascadeSettings, preset_values(self.preset or "default"))
 
 
 class StreamSelector(Settings):
@@ -175,5 +182,5 @@ def as_config(config: Config | Mapping[str, Any] | None, preset: str | None = No
     checked = config if isinstance(config, Config) else validate(Config, config or {})
     if preset is None:
         return checked
-    cascade = {"preset": preset, "mains_hz": checked.cascade.mains_hz}
+    cascade = {**dict(checked.cascade), "preset": preset, "stages": None}
     return validate(Config, {**dict(checked), "cascade": cascade})

@@ -161,6 +161,11 @@ class Pipeline:
         found = self.clock.conditions()
         for label, why in self.bad_channels().items():
             found[f"bad_channel:{label}"] = f"channel {label} is bad: {why}"
+        for name, status in self.cascade.status().items():
+            for label in status.withheld_from:
+                found[f"harm:{name}:{label}"] = (
+                    f"stage {name} made channel {label} worse, and is kept out of it for now"
+                )
         for reference in self.references:
             found |= reference.conditions()
         cure = "Cleaning does not depend on it; set channels.unit to scale the output"

@@ -13,6 +13,7 @@ from streamer.text import listing
 class Step:
     settings: StageSettings
     layout: Layout
+    is_guarded: bool = True
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
             spared_channels=tuple(eeg.index(index) for index in indices if index in eeg),
             mains_hz=settings.mains_hz,
         )
-        steps.append(Step(stage, layout))
+        steps.append(Step(stage, layout, settings.is_guarded()))
         using = f", from {listing(layout.reference_labels)}" if indices else ""
         summary.append(f"stage {stage.name}: {stage.describe()}{using}")
     return Plan(eeg, eeg + references, steps, summary)

@@ -79,7 +79,7 @@ def test_a_stage_reconverges_within_30_s_of_a_change_in_coupling(stage, factor):
     made = Simulator(heart=3).take(360)
     change = (factor - 1) * made.artifacts[stage][:, 0]
     made.signals[300 * RATE :, 0] += change[300 * RATE :]
-    error = clean(made.labels, made.signals).cleaned[:, 0] - made.truth[:, 0]
+    error = Cascade(made.labels, RATE).process(made.signals).cleaned[:, 0] - made.truth[:, 0]
     before, after = error[270 * RATE : 300 * RATE].std(), error[330 * RATE :].std()
     assert after**2 < 2 * before**2 + 0.03 * change.var()
 

@@ -15,6 +15,7 @@ from streamer.config import Config
 from streamer.errors import InputError
 from streamer.limits import MIN_RATE_HZ
 from streamer.pipeline import Pipeline
+from streamer.text import listing
 
 from .derived import Cleaned, Estimates, Spool
 from .edf_reader import EdfRecording
@@ -84,6 +85,15 @@ def _build_pipeline(track: Track, config: Config) -> Pipeline:
         thread.shutdown(wait=False)
 
 
+def _harm_remarks(pipeline: Pipeline) -> list[str]:
+    return [
+        f"stage {name} made channels worse, and was kept out of them for a while: "
+        + listing([f"{label} ({count}×)" for label, count in status.harmed])
+        for name, status in pipeline.cascade.status().items()
+        if status.harmed
+    ]
+
+
 def _clean(
     job: Job,
     recording: Recording,
@@ -125,6 +135,7 @@ def _clean(
                     / len(passes)
                 )
         remarks += [line for line in pipeline.summary() if "left out" in line and not number]
+        remarks += _harm_remarks(pipeline)
         remarks += [
             text for key, text in pipeline.conditions().items() if key.startswith(("unit", "wrong"))
         ]

@@ -60,7 +60,7 @@ def sweep(
             changed if each is stage else each.model_dump(exclude_none=True) for each in stages
         ]
         config = {"cascade": cascade.model_dump(include={"mains_hz"}, exclude_none=True)}
-        config["cascade"]["stages"] = listed
+        config["cascade"] |= {"stages": listed, "guard": cascade.is_guarded()}
         figures = trial.measure(trial.clean(config).cleaned)
         results.append(({"order": order, "step": step, "references": count, **figures}, config))
     results.sort(key=lambda result: -float(result[0][measure] or 0))

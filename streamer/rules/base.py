@@ -31,6 +31,9 @@ class Rule(Protocol):
     ) -> None:
         """As `Stage.process`, given (samples, weights). Samples not `learning` teach nothing."""
 
+    def restart(self, channel: int) -> None:
+        """Zero one channel's weights."""
+
 
 class RuleSettings(Settings):
     most_weights: ClassVar[int] = limits.MAX_WEIGHTS

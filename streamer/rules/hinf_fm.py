@@ -150,6 +150,10 @@ class _FiniteMemory:
     def resets(self) -> int:
         return int(self._state[0]["resets"][0])
 
+    def restart(self, channel: int) -> None:
+        _, matrices, sums, history, _, _ = self._state
+        sums[:, :, channel] = history[:, matrices.shape[1] + channel] = 0.0
+
     def cancel(
         self, regressors: Floats, learning: Flags, signals: Floats, artifact: Floats
     ) -> None:

@@ -155,6 +155,14 @@ class Weights:
     def resets(self) -> int:
         return int(self._state[0]["resets"][0]) + self._failures
 
+    def restart(self, channel: int) -> None:
+        state, weights, rows, _ = self._state
+        if state["tiled"][0]:
+            weights[channel // _TILE, channel % _TILE :: _TILE] = 0.0
+        else:
+            weights[channel] = 0.0
+        rows[_ERROR, channel] = 0.0
+
     def cancel(
         self, regressors: Floats, learning: Flags, signals: Floats, artifact: Floats
     ) -> None:

@@ -122,6 +122,9 @@ class AdaptiveStage:
         if self._sine:
             self._sine.skip(sample_count)
 
+    def restart(self, channel: int) -> None:
+        self._rule.restart(channel)
+
     def status(self) -> StageStatus:
         return StageStatus(
             "active" if self._taps.has_reference else "no_reference",

@@ -109,5 +109,8 @@ class AsefStage:
     def skip(self, sample_count: int) -> None:
         pass
 
+    def restart(self, channel: int) -> None:
+        self._state[3][:, channel] = 0.0
+
     def status(self) -> StageStatus:
         return StageStatus("active")

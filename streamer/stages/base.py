@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from pydantic import Field
 
@@ -45,8 +45,12 @@ class StageStatus:
 
     state: StageState
     resets: int = 0
-    """How often weights diverged, or a filter's existence condition failed."""
+    """How often weights diverged, an existence condition failed, or the guard stepped in."""
     mains_hz: float | None = None
+    withheld_from: tuple[str, ...] = ()
+    """The channels that the guard keeps the stage out of now. The cascade fills it in."""
+    harmed: tuple[tuple[str, int], ...] = ()
+    """Each channel for which the guard has ever stepped in, and how often. Likewise."""
 
 
 class Stage(Protocol):
@@ -67,6 +71,14 @@ class Stage(Protocol):
 
     def status(self) -> StageStatus:
         """Called from another thread, so it only reads."""
+
+
+@runtime_checkable
+class Restartable(Protocol):
+    """A stage that is not this is built anew, for all channels, when it has harmed one."""
+
+    def restart(self, channel: int) -> None:
+        """Forget what was learnt about one EEG channel."""
 
 
 class StageSettings(Settings):

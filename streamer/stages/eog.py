@@ -81,6 +81,9 @@ class EogStage:
     def skip(self, sample_count: int) -> None:
         pass
 
+    def restart(self, channel: int) -> None:
+        self._regression.restart(channel)
+
     def status(self) -> StageStatus:
         if not self._sources.has_reference:
             return StageStatus("no_reference")

@@ -39,11 +39,12 @@ export function showHealth(instance, health) {
   byId("figures").replaceChildren(...Object.entries(figures).map(([name, value]) =>
     element("div", element("dt", name), element("dd", value))));
   byId("stages").replaceChildren(
-    row("th", "Stage", "State", "Removed, RMS"),
+    row("th", "Stage", "State", "Removed, RMS", "Resets"),
     ...Object.entries(health.stages).map(([name, stage]) =>
-      row("td", name, words(stage.state), `${stage.removed_rms_uv?.toFixed(1) ?? "–"} µV`)),
+      row("td", name, words(stage.state), `${stage.removed_rms_uv?.toFixed(1) ?? "–"} µV`,
+        String(stage.resets))),
     ...Object.entries(health.references).map(([name, reference]) =>
-      row("td", `${name} stream`, reference.state, "")));
+      row("td", `${name} stream`, reference.state, "", "")));
   byId("conditions").replaceChildren(
     ...Object.values(health.conditions).map((text) => element("li", text)));
   showQuality(new Map(Object.entries(health.bad_channels)));

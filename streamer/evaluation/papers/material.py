@@ -35,9 +35,10 @@ class Material:
 
 
 def one_stage(reference: Any, order: int, power: float, **rule: Any) -> dict[str, Any]:
-    """A configuration with a single adaptive stage."""
+    """A configuration with a single adaptive stage, unguarded as in the papers."""
     stage = {"kind": "adaptive", "name": "only", "reference": reference, "order": order}
-    return {"cascade": {"stages": [stage | {"reference_power": power, "rule": rule}]}}
+    stages = [stage | {"reference_power": power, "rule": rule}]
+    return {"cascade": {"stages": stages, "guard": False}}
 
 
 def hum(count: int, rms: float) -> Floats:
