@@ -19,6 +19,7 @@ container-test: $(VENV)/installed-test
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --strict streamer adapters
 
 bench: $(VENV)/installed-bench

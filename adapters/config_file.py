@@ -12,7 +12,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 
 from streamer.config import Config
 from streamer.errors import ConfigError
-from streamer.settings import explain, validate
+from streamer.support.settings import explain, validate
 
 from .decoding import read_text
 

@@ -15,9 +15,9 @@ import pylsl
 
 from streamer.config import Config
 from streamer.pipeline import Pipeline
-from streamer.ports import Finder, Reporter, Sink, SinkFactory
 from streamer.service import Service
-from streamer.text import slug
+from streamer.service.ports import Finder, Reporter, Sink, SinkFactory
+from streamer.support.text import slug
 
 from .files.opening import fit_to_file, open_tracks
 from .lsl.broadcast import broadcast

@@ -7,7 +7,7 @@ import sys
 from datetime import UTC, datetime
 
 from streamer.config import LogSettings
-from streamer.text import plain
+from streamer.support.text import plain
 
 
 class _PlainFormatter(logging.Formatter):

@@ -10,7 +10,7 @@ import aiomqtt
 
 from streamer.config import MqttSettings
 from streamer.errors import ConfigError
-from streamer.ports import NextHealth
+from streamer.service.ports import NextHealth
 
 from .decoding import read_secret
 

@@ -6,11 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from streamer.compiled import Floats
 from streamer.config import ReplaySettings
 from streamer.errors import ConfigError
-from streamer.ports import Offer, SourceEndedError
-from streamer.streams import Block
+from streamer.service.ports import Offer, SourceEndedError
+from streamer.signals.streams import Block
+from streamer.support.compiled import Floats
 
 from .files.track import Track, offers_of
 

@@ -7,10 +7,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from streamer.compiled import Floats
 from streamer.errors import InputError
 from streamer.evaluation.metrics import burg_spectrum
 from streamer.evaluation.trial import Table, Trial
+from streamer.support.compiled import Floats
 
 matplotlib.rcParams["text.parse_math"] = False  # Labels are text, dollar signs included.
 

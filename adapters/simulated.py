@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamer.evaluation.simulator import Simulator
-from streamer.streams import Block, Channel, Stream
+from streamer.signals.streams import Block, Channel, Stream
 
 
 class SimulatedTrack:

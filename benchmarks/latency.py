@@ -20,7 +20,7 @@ import pylsl
 
 from streamer.adapters.lsl.loopback import keep_on_loopback
 from streamer.evaluation.simulator import Simulator
-from tests.processes import free_port
+from tests.support.processes import free_port
 
 RATE_HZ, EEG = 250, 64
 SUFFIXES = ("cleaned", "artifact-mains", "artifact-ecg", "artifact-eog")

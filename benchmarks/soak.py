@@ -17,8 +17,8 @@ import numpy as np
 import psutil
 
 from streamer.adapters.lsl.loopback import keep_on_loopback
-from tests.broker import Broker
-from tests.processes import COMMAND, Client, wait_for
+from tests.support.broker import Broker
+from tests.support.processes import COMMAND, Client, wait_for
 
 RATE_HZ, TURN_S, DOWN_S = 1000, 20, 3
 DEVICE = [sys.executable, "-m", "benchmarks.device"]

@@ -9,7 +9,7 @@ import json
 import sys
 import time
 
-from tests.browser import chromium
+from tests.support.browser import chromium
 
 COUNT, FRAME_S = 3, 0.1
 

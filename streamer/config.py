@@ -7,15 +7,15 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from streamer import limits
-from streamer.channels import ChannelSettings, ReferenceRole, Selector
 from streamer.presets import preset_names, preset_values
-from streamer.settings import Settings, validate
-from streamer.stages.adaptive import AdaptiveSettings
-from streamer.stages.asef import AsefSettings
+from streamer.signals import limits
+from streamer.signals.channels import ChannelSettings, ReferenceRole, Selector
 from streamer.stages.ecg import EcgSettings
 from streamer.stages.eog import EogSettings
 from streamer.stages.mains import MainsSettings
+from streamer.stages.published.adaptive import AdaptiveSettings
+from streamer.stages.published.asef import AsefSettings
+from streamer.support.settings import Settings, validate
 
 AnyStage = Annotated[
     MainsSettings | EcgSettings | EogSettings | AdaptiveSettings | AsefSettings,

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.cascade import Cascade
-from streamer.channels import resolve_montage, resolve_scales
-from streamer.compiled import Floats
 from streamer.config import Config
-from streamer.delay import DelayLine
-from streamer.streams import Block, Channel, Stream
-from streamer.text import listing
+from streamer.signals.channels import resolve_montage, resolve_scales
+from streamer.signals.streams import Block, Channel, Stream
+from streamer.support.compiled import Floats
+from streamer.support.delay import DelayLine
+from streamer.support.text import listing
 from streamer.timing.clock import StreamClock
 from streamer.timing.reference import Reference
 

@@ -40,7 +40,7 @@ def data():
 @pytest.fixture
 def launch(tmp_path):
     """Starts `eeg-streamer` processes, and fails the test if one printed a traceback."""
-    from tests.processes import Process
+    from tests.support.processes import Process
 
     started = []
 
@@ -57,7 +57,7 @@ def launch(tmp_path):
 
 @pytest.fixture
 def broker(tmp_path):
-    from tests.broker import Broker
+    from tests.support.broker import Broker
 
     running = Broker(tmp_path)
     yield running

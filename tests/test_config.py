@@ -1,13 +1,12 @@
 import re
-from pathlib import Path
 
 import pytest
 
 from streamer import Config, ConfigError
 from streamer.adapters.config_file import load_config
-from tests.processes import command
+from tests.support import ROOT
+from tests.support.processes import command
 
-ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted((ROOT / "config").glob("*.toml"))
 
 

@@ -7,12 +7,12 @@ import pytest
 
 from streamer import Config
 from streamer.evaluation.simulator import Simulator
-from streamer.monitor import ConditionLog
 from streamer.pipeline import Pipeline
-from streamer.streams import Block
-from streamer.text import plain, slug
-from tests.rig import stream_of
-from tests.signals import ratio_db, snr_db
+from streamer.service.monitor import ConditionLog
+from streamer.signals.streams import Block
+from streamer.support.text import plain, slug
+from tests.support.rig import stream_of
+from tests.support.signals import ratio_db, snr_db
 
 MADE = Simulator().take(120)
 STAMPS_S = np.arange(30_000) / 250

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from streamer.errors import ConfigError
-from streamer.text import plain
+from streamer.support.text import plain
 
 from ..config_file import load_config
 from . import options

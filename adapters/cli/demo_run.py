@@ -13,8 +13,8 @@ import pylsl
 from streamer.config import Config, ReplaySettings
 from streamer.evaluation.metrics import snr_db
 from streamer.evaluation.simulator import Simulator
-from streamer.ports import SourceLostError
-from streamer.threads import in_thread
+from streamer.service.ports import SourceLostError
+from streamer.service.threads import in_thread
 
 from ..daemon import build_service, run_until_stopped
 from ..lsl.broadcast import broadcast

@@ -11,7 +11,7 @@ from rich.panel import Panel
 from rich.table import Table
 
 from streamer.health import Health
-from streamer.ports import NextHealth
+from streamer.service.ports import NextHealth
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from streamer.evaluation.simulator import Simulator
 from streamer.evaluation.sweep import sweep
 from streamer.evaluation.trial import Cell, Table, Trial, compare
 from streamer.presets import preset_names
-from streamer.text import plain
+from streamer.support.text import plain
 
 from .. import plots
 from ..files.trials import load_material, load_trial

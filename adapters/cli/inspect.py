@@ -1,14 +1,14 @@
 """The commands that only look: `streams` and `check`."""
 
-from streamer.channels import resolve_montage
 from streamer.config import Config
-from streamer.discovery import check_usable, is_ours
 from streamer.errors import ConfigError, InputError
 from streamer.pipeline import Pipeline
-from streamer.ports import SourceLostError
+from streamer.service.discovery import check_usable, is_ours
+from streamer.service.ports import SourceLostError
+from streamer.signals.channels import resolve_montage
+from streamer.signals.streams import Stream
 from streamer.stages.base import Layout
-from streamer.streams import Stream
-from streamer.text import plain
+from streamer.support.text import plain
 
 from ..config_file import load_config
 from ..files.opening import fit_to_file, open_tracks

@@ -9,7 +9,7 @@ import typer
 
 from streamer.config import ReplaySettings
 from streamer.errors import ConfigError
-from streamer.limits import check_shape
+from streamer.signals.limits import check_shape
 
 from ..config_file import load_config
 from ..files.opening import open_tracks

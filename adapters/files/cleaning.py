@@ -13,9 +13,9 @@ import numpy as np
 
 from streamer.config import Config
 from streamer.errors import InputError
-from streamer.limits import MIN_RATE_HZ
 from streamer.pipeline import Pipeline
-from streamer.text import listing
+from streamer.signals.limits import MIN_RATE_HZ
+from streamer.support.text import listing
 
 from .derived import Cleaned, Estimates, Spool
 from .edf_reader import EdfRecording

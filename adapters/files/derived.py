@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 from .recording import Annotation, Recording, Signal
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamer.errors import InputError
-from streamer.limits import MAX_CHANNELS
+from streamer.signals.limits import MAX_CHANNELS
 
 FILE_WIDTHS = (8, 80, 80, 8, 8, 8, 44, 8, 8, 4)
 VERSION, PATIENT, SESSION, DATE, TIME, HEADER_BYTES, VARIANT, RECORDS, DURATION, SIGNALS = range(10)

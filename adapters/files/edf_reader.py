@@ -13,8 +13,8 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from streamer.compiled import Floats
 from streamer.errors import InputError
+from streamer.support.compiled import Floats
 
 from . import edf_header as field
 from .edf_header import EdfHeader, read_edf_header, text_of, whole_number

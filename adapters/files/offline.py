@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from streamer.discovery import matching
 from streamer.pipeline import Output, Pipeline
-from streamer.streams import Block
+from streamer.service.discovery import matching
+from streamer.signals.streams import Block
 
 from .track import FrameTrack, Track, offers_of
 

@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from streamer.channels import ChannelSettings
 from streamer.config import Config, ReferenceSettings
-from streamer.discovery import check_usable, matching
 from streamer.errors import InputError
+from streamer.service.discovery import check_usable, matching
+from streamer.signals.channels import ChannelSettings
 
 from .recording import Recording
 from .track import FrameTrack, Track, offers_of

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streamer.compiled import Floats
 from streamer.errors import InputError
-from streamer.limits import MAX_FRAME_SAMPLES, MAX_RECORDING_DAYS
+from streamer.signals.limits import MAX_FRAME_SAMPLES, MAX_RECORDING_DAYS
+from streamer.support.compiled import Floats
 
 
 @dataclass(frozen=True)

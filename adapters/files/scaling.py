@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.compiled import Floats
-from streamer.units import microvolts_per_unit
+from streamer.signals.units import microvolts_per_unit
+from streamer.support.compiled import Floats
 
 from .recording import Recording, Signal
 

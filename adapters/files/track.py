@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from streamer.channels import ChannelSettings, guess_roles, resolve_montage
-from streamer.compiled import Floats
 from streamer.errors import InputError
-from streamer.limits import check_shape
-from streamer.ports import Offer
-from streamer.streams import Block, Channel, Stream
+from streamer.service.ports import Offer
+from streamer.signals.channels import ChannelSettings, guess_roles, resolve_montage
+from streamer.signals.limits import check_shape
+from streamer.signals.streams import Block, Channel, Stream
+from streamer.support.compiled import Floats
 
 from .recording import Recording
 

@@ -10,7 +10,7 @@ from datetime import date, datetime, time
 from pathlib import Path
 
 from streamer.errors import InputError
-from streamer.limits import MAX_CHANNELS
+from streamer.signals.limits import MAX_CHANNELS
 
 from ..decoding import decode, unix_lines
 

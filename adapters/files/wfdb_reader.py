@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from streamer.compiled import Floats
 from streamer.errors import InputError
+from streamer.support.compiled import Floats
 
 from .recording import Annotation, Details, Recording, Signal, check_size
 from .wfdb_header import Header, SignalLine, find_file, read_header

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from streamer.compiled import Floats
 from streamer.errors import InputError
-from streamer.limits import MAX_CHANNELS
-from streamer.streams import Block, Channel, Stream
+from streamer.signals.limits import MAX_CHANNELS
+from streamer.signals.streams import Block, Channel, Stream
+from streamer.support.compiled import Floats
 from streamer.timing.clock import StreamClock
 
 from .recording import Annotation, Details, Recording, Signal, check_size

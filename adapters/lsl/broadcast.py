@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
-from streamer.ports import SourceEndedError
+from streamer.service.ports import SourceEndedError
 
 from ..files.track import Track
 from ..player import Player, Timeline

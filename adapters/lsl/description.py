@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import pylsl
 
-from streamer.streams import Channel, Stream
+from streamer.signals.streams import Channel, Stream
 
 
 def _text(element: Element, *tags: str) -> str:

@@ -8,10 +8,10 @@ import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
-from streamer.channels import guess_roles
-from streamer.limits import MAX_CHANNELS
-from streamer.ports import Offer, SourceLostError
-from streamer.streams import Block, Stream
+from streamer.service.ports import Offer, SourceLostError
+from streamer.signals.channels import guess_roles
+from streamer.signals.limits import MAX_CHANNELS
+from streamer.signals.streams import Block, Stream
 
 from .description import read_stream
 

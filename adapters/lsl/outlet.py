@@ -10,11 +10,11 @@ import numpy as np
 import pylsl
 from numpy.typing import NDArray
 
-from streamer.compiled import Floats
 from streamer.config import Config
-from streamer.discovery import OWN_ID_PREFIX, stable_id
 from streamer.pipeline import Output, Pipeline
-from streamer.streams import Stream
+from streamer.service.discovery import OWN_ID_PREFIX, stable_id
+from streamer.signals.streams import Stream
+from streamer.support.compiled import Floats
 
 from .description import element_from, stream_info
 

@@ -11,7 +11,7 @@ import tomli_w
 from matplotlib.figure import Figure
 
 from streamer.config import Config
-from streamer.text import listing
+from streamer.support.text import listing
 
 from . import figures
 from .summary import Summary

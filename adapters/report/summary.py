@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from streamer.channels import Role
-from streamer.compiled import Floats
 from streamer.pipeline import Output, Pipeline
+from streamer.signals.channels import Role
+from streamer.support.compiled import Floats
 
 _MOST_BINS = 480
 _MOMENTS_A_STAGE = 2

@@ -12,7 +12,7 @@ from streamer.config import HttpSettings
 from streamer.errors import ConfigError
 from streamer.health import Health
 from streamer.pipeline import Pipeline
-from streamer.ports import NextHealth
+from streamer.service.ports import NextHealth
 
 from .guard import Guard
 from .metrics import registry_of

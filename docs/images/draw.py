@@ -10,8 +10,8 @@ from streamer import Cascade
 from streamer.adapters import plots
 from streamer.adapters.report.figures import CLEANED
 from streamer.evaluation.simulator import Simulator
-from tests.browser import chromium
-from tests.processes import COMMAND
+from tests.support.browser import chromium
+from tests.support.processes import COMMAND
 
 FOLDER = Path(__file__).parent
 

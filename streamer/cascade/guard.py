@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from streamer.compiled import Floats, Records, Row, allocate, follow_share, kernel
+from streamer.support.compiled import Floats, Records, Row, allocate, follow_share, kernel
 
 _HIGHPASS_HZ = 0.5  # The lower edge of the EEG. Offsets and drift say nothing about harm.
 _FRAME_S = 0.05

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from streamer.channels import ROLES, Montage, find_channel
 from streamer.config import CascadeSettings
 from streamer.errors import InputError
+from streamer.signals.channels import ROLES, Montage, find_channel
 from streamer.stages.base import Layout, StageSettings
-from streamer.text import listing
+from streamer.support.text import listing
 
 
 @dataclass(frozen=True)

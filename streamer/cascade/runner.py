@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamer.channels import Montage, resolve_montage
-from streamer.compiled import Floats, Integers, kernel
+from streamer.cascade.guard import Guard
+from streamer.cascade.plan import Step, plan_cascade
+from streamer.cascade.screen import Screen
 from streamer.config import Config, as_config
-from streamer.delay import DelayLine
 from streamer.errors import InputError
-from streamer.guard import Guard
-from streamer.limits import check_shape
-from streamer.plan import Step, plan_cascade
-from streamer.screen import Screen
+from streamer.signals.channels import Montage, resolve_montage
+from streamer.signals.limits import check_shape
+from streamer.signals.streams import Channel
 from streamer.stages.base import BLOCK_SAMPLES, Restartable, StageStatus
-from streamer.streams import Channel
+from streamer.support.compiled import Floats, Integers, kernel
+from streamer.support.delay import DelayLine
 
 
 class Result(NamedTuple):

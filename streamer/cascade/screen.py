@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from streamer.compiled import Floats, Integers, kernel
+from streamer.support.compiled import Floats, Integers, kernel
 
 _LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
 _FLAT_S = 0.25

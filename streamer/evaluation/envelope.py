@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 
 def asef(signals: Floats, rate_hz: float, bandwidth_hz: float = 0.0625) -> Floats:

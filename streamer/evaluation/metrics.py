@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 _TINY = 1e-30
 _SEGMENT_S = 4.0

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 _TEN_TWENTY = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2"]
 # P, Q, R, S and T as Gaussians: seconds from the R peak, width in seconds, and µV along two axes

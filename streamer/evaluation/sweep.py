@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from streamer.channels import find_channel
 from streamer.config import CascadeSettings
 from streamer.errors import ConfigError
 from streamer.evaluation.trial import Cell, Table, Trial
-from streamer.stages.adaptive import AdaptiveSettings
+from streamer.signals.channels import find_channel
+from streamer.stages.published.adaptive import AdaptiveSettings
 
 ORDERS = (0, 2, 4, 8, 16, 32, 64, 128)
 STEPS = (0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003)

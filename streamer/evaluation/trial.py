@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from streamer.cascade import Cascade, Result
-from streamer.channels import ChannelSettings, Montage, resolve_montage
-from streamer.compiled import Floats
 from streamer.config import Config
 from streamer.evaluation import metrics
 from streamer.evaluation.simulator import Simulation, Simulator
-from streamer.streams import Channel
+from streamer.signals.channels import ChannelSettings, Montage, resolve_montage
+from streamer.signals.streams import Channel
+from streamer.support.compiled import Floats
 
 Cell = str | int | float | None
 Configuration = Config | Mapping[str, Any]

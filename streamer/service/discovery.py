@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from streamer.config import SourceSettings, StreamSelector
 from streamer.errors import InputError
-from streamer.limits import check_shape
-from streamer.ports import Offer
+from streamer.service.ports import Offer
+from streamer.signals.limits import check_shape
 
 OWN_ID_PREFIX = "eeg-streamer:"
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from streamer.health import Health, Latency, StageHealth, State
 from streamer.pipeline import Pipeline
-from streamer.pump import Counters
+from streamer.service.sample_thread import Counters
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("streamer.monitor")  # Users filter logs by this name.
 
 
 class ConditionLog:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from streamer.health import Health
 from streamer.pipeline import Output, Pipeline
-from streamer.streams import Block, Stream
+from streamer.signals.streams import Block, Stream
 
 
 class SourceLostError(Exception):

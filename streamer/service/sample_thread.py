@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from streamer.pipeline import Output, Pipeline
-from streamer.ports import Sink, Source, SourceEndedError, SourceLostError
+from streamer.service.ports import Sink, Source, SourceEndedError, SourceLostError
 from streamer.timing.reference import Reference
 
 _PULL_TIMEOUT_S = 0.1

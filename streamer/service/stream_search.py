@@ -6,11 +6,11 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-from streamer.discovery import Seeker, check_usable, same_device
-from streamer.ports import Finder, Offer, Source, SourceLostError
-from streamer.threads import in_thread
+from streamer.service.discovery import Seeker, check_usable, same_device
+from streamer.service.ports import Finder, Offer, Source, SourceLostError
+from streamer.service.threads import in_thread
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("streamer.scout")  # Users filter logs by this name.
 
 
 class Scout:

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from streamer.config import Config
-from streamer.discovery import Seeker
 from streamer.errors import ConfigError, InputError, PipelineError
 from streamer.health import Health, State
-from streamer.monitor import Monitor
 from streamer.pipeline import Pipeline
-from streamer.ports import (
+from streamer.service.discovery import Seeker
+from streamer.service.monitor import Monitor
+from streamer.service.ports import (
     Finder,
     Reporter,
     Sink,
@@ -22,11 +22,11 @@ from streamer.ports import (
     SourceEndedError,
     SourceLostError,
 )
-from streamer.pump import Counters, Feed, Pump
-from streamer.scout import Scout
-from streamer.threads import in_thread
+from streamer.service.sample_thread import Counters, Feed, Pump
+from streamer.service.stream_search import Scout
+from streamer.service.threads import in_thread
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("streamer.service")  # Users filter logs by this name.
 
 _HEALTH_PERIOD_S = 1.0
 _WATCH_PERIOD_S = 0.1

@@ -8,10 +8,10 @@ from typing import Annotated, Literal, get_args
 from pydantic import AfterValidator, Field, StrictInt
 
 from streamer.errors import ConfigError
-from streamer.settings import Settings
-from streamer.streams import Channel
-from streamer.text import listing
-from streamer.units import microvolts_per_unit
+from streamer.signals.streams import Channel
+from streamer.signals.units import microvolts_per_unit
+from streamer.support.settings import Settings
+from streamer.support.text import listing
 
 ReferenceRole = Literal["ecg", "eog", "emg", "baseline", "motion"]
 Role = Literal["eeg", ReferenceRole, "other"]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""One kind of stage a file: its settings, its state and its kernel."""
+"""`base` is the contract. Beside it, a folder for each stage: its settings and its kernels."""

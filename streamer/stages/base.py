@@ -6,9 +6,9 @@ from typing import Literal, Protocol, runtime_checkable
 
 from pydantic import Field
 
-from streamer.channels import ReferenceRole, Selector
-from streamer.compiled import Floats
-from streamer.settings import Settings
+from streamer.signals.channels import ReferenceRole, Selector
+from streamer.support.compiled import Floats
+from streamer.support.settings import Settings
 
 BLOCK_SAMPLES = 256
 """The most samples that a stage gets in one call, so that scratch space can be preallocated."""

@@ -15,8 +15,6 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamer.limits import MAX_CHANNELS
-
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -27,7 +25,7 @@ Row = Annotated[Floats, "one value for each channel"]
 # Rows lie a constant distance apart, so the compiler knows that they do not overlap, and turns a
 # loop over channels into vector code. Every channel may be both EEG and a reference; the odd
 # addition spreads the rows over the cache. Only the start of a row is ever touched.
-ROW_LENGTH = 2 * MAX_CHANNELS + 72
+ROW_LENGTH = 2 * 2048 + 72
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

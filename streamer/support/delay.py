@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 
 class DelayLine:

@@ -11,7 +11,7 @@ from collections import deque
 
 import numpy as np
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 from streamer.timing.line import Line
 
 _WINDOW_S = 1.0

@@ -3,7 +3,7 @@
 import math
 from typing import TypeVar
 
-from streamer.compiled import Floats
+from streamer.support.compiled import Floats
 
 _Counts = TypeVar("_Counts", float, Floats)
 

@@ -8,7 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from streamer.channels import (
+from streamer.config import ReferenceSettings
+from streamer.health import ReferenceHealth
+from streamer.signals.channels import (
     ChannelSettings,
     find_channel,
     guess_roles,
@@ -16,10 +18,8 @@ from streamer.channels import (
     resolve_scales,
     side_of,
 )
-from streamer.compiled import Floats
-from streamer.config import ReferenceSettings
-from streamer.health import ReferenceHealth
-from streamer.streams import Block, Stream
+from streamer.signals.streams import Block, Stream
+from streamer.support.compiled import Floats
 from streamer.timing.clock import StreamClock
 from streamer.timing.resampler import Resampler
 

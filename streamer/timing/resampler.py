@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamer.compiled import Floats, kernel
+from streamer.support.compiled import Floats, kernel
 
 _HALF_WIDTH = 6  # In samples of the slower of the two streams.
 _CUTOFF = 0.9  # Of its Nyquist frequency.

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import PROGRAM, chromium
-from tests.processes import PATIENCE_S, free_port, wait_for
-from tests.test_clean import clean, write_psg
+from tests.support.browser import PROGRAM, chromium
+from tests.support.files import clean, write_psg
+from tests.support.processes import PATIENCE_S, free_port, wait_for
 
 pytestmark = [pytest.mark.long, pytest.mark.skipif(not PROGRAM, reason="needs Chromium on PATH")]
 expect.set_options(timeout=1000 * PATIENCE_S)
@@ -18,7 +18,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 TOKEN = "a+token/of=enough-letters"
 SOURCE = f"""
 import time, numpy as np
-from tests.processes import make_outlet
+from tests.support.processes import make_outlet
 outlet = make_outlet({MARKUP!r}, [{MARKUP!r}, "C3", "Dead"])
 while True:
     outlet.push_chunk(np.random.default_rng().normal(size=(25, 3)) * [10, 10, 0])

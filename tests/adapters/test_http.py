@@ -20,8 +20,8 @@ from streamer.config import HttpSettings
 from streamer.evaluation.simulator import Simulator
 from streamer.health import Health
 from streamer.pipeline import Pipeline
-from streamer.streams import Block, Channel, Stream
-from tests.processes import command, wait_for
+from streamer.signals.streams import Block, Channel, Stream
+from tests.support.processes import command, wait_for
 
 TOKEN = "a-token-of-enough-letters"
 MADE = Simulator(2).take(30)

@@ -9,9 +9,9 @@ import wfdb
 
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
-from tests.processes import Client, command, make_outlet, wait_for
-from tests.signals import beat_locked, ratio_db
-from tests.test_wfdb import write_record
+from tests.support.files import write_record
+from tests.support.processes import Client, command, make_outlet, wait_for
+from tests.support.signals import beat_locked, ratio_db
 
 
 def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):

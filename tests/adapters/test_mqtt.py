@@ -6,8 +6,8 @@ import socket
 import pytest
 import trustme
 
-from tests.processes import Client, free_port, wait_for
-from tests.test_wfdb import write_record
+from tests.support.files import write_record
+from tests.support.processes import Client, free_port, wait_for
 
 
 @pytest.fixture

@@ -1,13 +1,9 @@
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-import streamer
 from streamer import Cascade, ConfigError, InputError
 from streamer.evaluation.simulator import Simulator
-from tests.signals import snr_db
+from tests.support.signals import snr_db
 
 
 def test_a_stage_without_its_reference_is_left_out_and_the_summary_says_so():
@@ -49,37 +45,3 @@ def test_mistakes_name_their_cause():
         Cascade([f"EEG {n}" for n in range(3000)], 250)
     with pytest.raises(ConfigError, match=r"should be one of .*default"):
         Cascade(["C3"], 250, preset="best")
-
-
-def _library_modules():
-    for path in Path(streamer.__file__).parent.rglob("*.py"):
-        if "adapters" not in path.parts:
-            yield path, ast.parse(path.read_text(encoding="utf-8"))
-
-
-def test_the_library_imports_nothing_that_touches_the_world():
-    for path, tree in _library_modules():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or each.name for each in node.names]
-                parts = {part for name in names for part in name.split(".")}
-                assert not parts & {"adapters", "pylsl", "socket", "time", "aiomqtt"}, path
-
-
-def test_kernels_use_nothing_from_other_folders_since_the_cache_would_miss_edits():
-    checked, root = 0, Path(streamer.__file__).parent.parent
-    for path, tree in _library_modules():
-        imported = {
-            each.asname or each.name
-            for node in tree.body
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("streamer")
-            if node.module.rpartition(".")[0] != ".".join(path.parent.relative_to(root).parts)
-            for each in node.names
-        }
-        for node in tree.body:
-            marks = {getattr(each, "id", "") for each in getattr(node, "decorator_list", ())}
-            if marks & {"kernel", "inlined"}:
-                inside = (each for statement in node.body for each in ast.walk(statement))
-                assert not imported & {getattr(each, "id", "") for each in inside}, path
-                checked += 1
-    assert checked > 5

@@ -8,16 +8,16 @@ import pytest
 
 from streamer import Cascade, Config
 from streamer.config import CascadeSettings
-from streamer.monitor import Monitor
 from streamer.pipeline import Pipeline
 from streamer.presets import preset_names
-from streamer.pump import Counters
+from streamer.service.monitor import Monitor
+from streamer.service.sample_thread import Counters
+from streamer.signals.streams import Block
 from streamer.stages.base import StageSettings, StageStatus
 from streamer.stages.mains import MainsSettings
-from streamer.streams import Block
-from tests.rig import stream_of
-from tests.signals import brain, rms
-from tests.test_clean import clean, write_psg
+from tests.support.files import clean, write_psg
+from tests.support.rig import stream_of
+from tests.support.signals import brain, rms
 
 RATE, LABELS = 250, ["C3", "C4", "Pz"]
 EEG = brain(90 * RATE, 3) + np.array([0, 40_000, 0])

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.containers import ROOT, run
-from tests.processes import command
+from tests.support.containers import ROOT, run
+from tests.support.processes import command
 
 
 def resolve(name, **variables):

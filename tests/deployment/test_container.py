@@ -7,8 +7,8 @@ import shlex
 import pytest
 import yaml
 
-from tests.containers import BROKER_IMAGE, IMAGE, ROOT, Engine
-from tests.processes import HANGING, wait_for
+from tests.support.containers import BROKER_IMAGE, IMAGE, ROOT, Engine
+from tests.support.processes import HANGING, wait_for
 
 pytestmark = pytest.mark.container
 

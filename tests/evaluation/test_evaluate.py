@@ -7,8 +7,8 @@ from scipy import signal
 from streamer.evaluation import metrics
 from streamer.evaluation.simulator import Simulator
 from streamer.evaluation.trial import Trial
-from tests.processes import command
-from tests.test_wfdb import write_record
+from tests.support.files import write_record
+from tests.support.processes import command
 
 ONE, OTHER = np.random.default_rng(0).standard_normal((2, 50_000, 1))
 

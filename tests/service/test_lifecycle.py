@@ -12,9 +12,9 @@ import pytest
 from streamer import Config, service
 from streamer.errors import PipelineError
 from streamer.evaluation.simulator import Simulator
-from streamer.ports import Offer
-from tests.processes import HANGING, Client, command, make_outlet, resolve
-from tests.rig import stream_of
+from streamer.service.ports import Offer
+from tests.support.processes import HANGING, Client, command, make_outlet, resolve
+from tests.support.rig import stream_of
 
 DEVICE = [sys.executable, "-m", "benchmarks.device"]
 CONSUMER = """

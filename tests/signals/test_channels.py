@@ -1,9 +1,9 @@
 import pytest
 
 from streamer import ConfigError
-from streamer.channels import ChannelSettings, guess_roles, resolve_montage
-from streamer.streams import Channel
-from streamer.units import microvolts_per_unit
+from streamer.signals.channels import ChannelSettings, guess_roles, resolve_montage
+from streamer.signals.streams import Channel
+from streamer.signals.units import microvolts_per_unit
 
 SPELLINGS = {
     "eeg": ["EEG (C4-A1)", "EEG Fp2-Ref", "Fc5.", "Cz", "E17", "TP9", "O2-M1"],

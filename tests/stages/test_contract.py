@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
 from streamer.presets import preset_names
-from tests.signals import rms
+from tests.support.signals import rms
 
 RATE_HZ, EEG = 250, 3
 CASCADES = {name: {"preset": name} for name in preset_names()}

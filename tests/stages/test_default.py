@@ -9,7 +9,7 @@ import wfdb
 
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
-from tests.signals import ratio_db, rms, snr_db
+from tests.support.signals import ratio_db, rms, snr_db
 
 RATE = 250
 

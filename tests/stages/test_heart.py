@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from streamer.evaluation.simulator import Simulator
-from tests.cascades import unguarded
-from tests.signals import band, rms
+from tests.support.cascades import unguarded
+from tests.support.signals import band, rms
 
 pytestmark = pytest.mark.parametrize("rate_hz", [128, 250, 1000])
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.cascades import numbered, unguarded
-from tests.signals import band, brain, rms
+from tests.support.cascades import numbered, unguarded
+from tests.support.signals import band, brain, rms
 
 
 def cleaned(signals, rate_hz):

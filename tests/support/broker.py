@@ -8,7 +8,7 @@ import sys
 
 import paho.mqtt.client as paho
 
-from tests.processes import free_port, wait_for
+from tests.support.processes import free_port, wait_for
 
 
 class Subscriber:

@@ -5,9 +5,9 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+from tests.support import ROOT
+
 IMAGE, BROKER_IMAGE = "localhost/eeg-streamer-test", "localhost/eeg-streamer-test-broker"
 _BOOTSTRAPPED = "localhost/eeg-streamer-test-base"
 _BROKER = """

@@ -5,7 +5,7 @@ import numpy as np
 from streamer import Cascade, Config
 from streamer.evaluation.simulator import Simulator
 from streamer.pipeline import Pipeline
-from streamer.streams import Block, Channel, Stream
+from streamer.signals.streams import Block, Channel, Stream
 
 NOISE_UV = 3
 

@@ -6,8 +6,8 @@ import pytest
 from streamer import Config
 from streamer.timing.reference import Reference
 from streamer.timing.resampler import Resampler
-from tests.rig import Rig, stream_of
-from tests.signals import rms, snr_db
+from tests.support.rig import Rig, stream_of
+from tests.support.signals import rms, snr_db
 
 
 def shortfall_db(rig, duration_s, skip_s=30):

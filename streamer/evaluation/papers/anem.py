@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from streamer.channels import Montage
 from streamer.evaluation import metrics
 from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, hum
 from streamer.evaluation.trial import Cell, Table, Trial
 from streamer.presets import preset_values
+from streamer.signals.channels import Montage
 
 _INPUT_DB = 20.9097
 _STEPS = (0.001, 0.002, 0.003, 0.004, 0.005)

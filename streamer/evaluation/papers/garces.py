@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import signal
 
-from streamer.compiled import Floats
 from streamer.evaluation import metrics
 from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, hum, one_stage
 from streamer.evaluation.trial import Cell, Table, Trial
+from streamer.support.compiled import Floats
 
 _LABELS = ["EEG", "ECG", "EOG"]
 _MAINS_ORDERS = (8, 16, 32, 64, 128)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Floats
 from streamer.evaluation.simulator import Simulator
+from streamer.support.compiled import Floats
 
 RATE_HZ = 250.0
 DEFAULT: dict[str, Any] = {"cascade": {"preset": "default"}}

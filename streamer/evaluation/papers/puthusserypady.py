@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from streamer.compiled import Floats
 from streamer.evaluation import metrics
 from streamer.evaluation.papers.material import DEFAULT, RATE_HZ, Material, one_stage
 from streamer.evaluation.trial import Cell, Table, Trial
+from streamer.support.compiled import Floats
 
 _INPUT_DB = (-20, -10, 0)
 

@@ -14,10 +14,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from streamer.channels import ReferenceRole
-from streamer.compiled import Floats, Records, follow_share, inlined, kernel, records
+from streamer.signals.channels import ReferenceRole
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
-from streamer.stages.regression import Regression
+from streamer.stages.ecg._regression import Regression
+from streamer.support.compiled import Floats, Records, follow_share, inlined, kernel, records
 
 _BAND_HZ = (15.0, 50.0)
 _COHERENT_S = 0.016

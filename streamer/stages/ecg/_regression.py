@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Floats, Records, follow_share, inlined, kernel, records
 from streamer.stages.base import BLOCK_SAMPLES, Layout
+from streamer.support.compiled import Floats, Records, follow_share, inlined, kernel, records
 
 _RIDGE = 1e-4
 _UNTAUGHT_RIDGE = 1e-3  # Or a regressor of which only the tail was taught would get a huge weight.

@@ -1,6 +1,6 @@
 """The default eye canceller: its settings, and which leads and channels it listens to.
 
-The model and the kernel are in ocular.py.
+The model and the kernel are in _sources.
 """
 
 import re
@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from streamer.channels import ReferenceRole, side_of
-from streamer.compiled import Floats
+from streamer.signals.channels import ReferenceRole, side_of
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
-from streamer.stages.ocular import EyeSources
-from streamer.stages.regression import Regression
+from streamer.stages.eog._regression import Regression
+from streamer.stages.eog._sources import EyeSources
+from streamer.support.compiled import Floats
 
 _BAND_HZ = (1.5, 8.0)
 _COHERENT_S = 0.08

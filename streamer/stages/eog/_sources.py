@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Floats, Records, follow_share, inlined, kernel, records
+from streamer.support.compiled import Floats, Records, follow_share, inlined, kernel, records
 
 _BASELINE_HZ = 0.015  # Any higher, and the tail of each blink would be subtracted wrongly.
 _EYE_BAND_HZ = (0.5, 8.0)

@@ -9,10 +9,10 @@ jumps, a fast notch takes over for a few cycles (_jumps).
 import math
 from typing import Literal
 
-from streamer.compiled import Floats
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 from streamer.stages.mains import _notch
 from streamer.stages.mains._lines import build_state
+from streamer.support.compiled import Floats
 
 __all__ = ["MainsSettings", "MainsStage"]
 

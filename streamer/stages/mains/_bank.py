@@ -2,8 +2,8 @@
 
 import math
 
-from streamer.compiled import Records, kernel
 from streamer.stages.mains._state import ALPHAS, TINY, Hum, Line, Tuning
+from streamer.support.compiled import Records, kernel
 
 _COST_KEEP = 0.985  # A frame, so about 7 s count: many frames, yet less than a wander's period.
 _MOST_COST = 10.0  # Of one frame, so that a single burst decides nothing.

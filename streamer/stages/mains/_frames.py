@@ -2,7 +2,6 @@
 
 import math
 
-from streamer.compiled import Records, kernel
 from streamer.stages.mains._bank import choose, score, track
 from streamer.stages.mains._jumps import hold, set_thresholds
 from streamer.stages.mains._phase import (
@@ -15,6 +14,7 @@ from streamer.stages.mains._phase import (
     unknown_offset_var,
 )
 from streamer.stages.mains._state import Hum
+from streamer.support.compiled import Records, kernel
 
 _STEADY_TRACKER = 3  # Slow enough to show a phase error, and quick enough for a changing size.
 _STALE_FRAMES = 20  # After 2 s unseen, an electrode has been handled and its hum is another.

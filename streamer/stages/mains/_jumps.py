@@ -2,8 +2,8 @@
 
 import math
 
-from streamer.compiled import Records, kernel
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
+from streamer.support.compiled import Records, kernel
 
 _FAST_S = 0.008  # Half a cycle, the least in which a sine can be told from a spike.
 _RESCUE_S = 0.06  # The fast notch has settled by then.

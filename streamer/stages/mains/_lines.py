@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from streamer.compiled import Records, allocate, follow_share
 from streamer.stages.base import Layout
 from streamer.stages.mains._state import ALPHAS, FRAME_S, Hum, Line, Tracker, Tuning
+from streamer.support.compiled import Records, allocate, follow_share
 
 _HIGHPASS_HZ = 40.0  # Two poles: the EEG below would otherwise leak into the measurements.
 _HIGHEST_HARMONIC = 9

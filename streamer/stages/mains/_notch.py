@@ -6,11 +6,11 @@ the high-pass filter's response at the line. Then a += gain d + slope, and slope
 
 import math
 
-from streamer.compiled import Floats, Records, kernel
 from streamer.stages.mains._frames import begin, end_frame
 from streamer.stages.mains._jumps import listen, rescue
 from streamer.stages.mains._phase import steer
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
+from streamer.support.compiled import Floats, Records, kernel
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import math
 
-from streamer.compiled import Records, kernel
 from streamer.stages.mains._state import FRAME_S, TINY, Hum, Line, Tracker, Tuning
+from streamer.support.compiled import Records, kernel
 
 _WANDER_HZ = 0.01  # The grid's random walk in one second.
 _FIRST_SPREAD_HZ = 0.5  # 1 % of the frequency, for a clock that may be off.

@@ -1,6 +1,6 @@
 """What the hum canceller remembers. A name that ends in `_rad` alone is an angle a sample."""
 
-from streamer.compiled import Row
+from streamer.support.compiled import Row
 
 FRAME_S = 0.1  # Whole cycles of 50 and 60 Hz, with a null on a 40 Hz response.
 # The share of its error that each tracker takes up in a frame. The first is "no hum".

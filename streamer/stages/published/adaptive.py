@@ -9,16 +9,16 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from streamer import limits
-from streamer.channels import ReferenceRole, Selector
-from streamer.compiled import Floats, follow_share
-from streamer.delay import DelayLine
 from streamer.errors import ConfigError
-from streamer.rules import AnyRule
-from streamer.rules.base import Filter
+from streamer.signals import limits
+from streamer.signals.channels import ReferenceRole, Selector
 from streamer.stages.base import BLOCK_SAMPLES, Layout, Stage, StageSettings, StageStatus
-from streamer.stages.sine import MainsSine
-from streamer.stages.taps import TapLine
+from streamer.stages.published.rules import AnyRule
+from streamer.stages.published.rules.base import Filter
+from streamer.stages.published.sine import MainsSine
+from streamer.stages.published.taps import TapLine
+from streamer.support.compiled import Floats, follow_share
+from streamer.support.delay import DelayLine
 
 _BAND_DELAY_S = 50 / 256  # Half of the 100 taps that the 2006 paper uses at 256 Hz.
 

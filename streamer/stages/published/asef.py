@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from streamer import limits
-from streamer.compiled import Floats, Records, follow_share, kernel, records
+from streamer.signals import limits
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
+from streamer.support.compiled import Floats, Records, follow_share, kernel, records
 
 _HILBERT_S = 1.0
 _LEVEL_HZ = 0.1

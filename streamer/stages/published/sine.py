@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.compiled import Floats, Integers, kernel
 from streamer.stages.base import Layout
+from streamer.support.compiled import Floats, Integers, kernel
 
 _LISTENED_CHANNELS = 4
 _MEMORY_S = 1.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Flags, Floats, Records, inlined, kernel, records
+from streamer.support.compiled import Flags, Floats, Records, inlined, kernel, records
 
 _FADE_S = 0.05  # A reference that fails is held and faded out, so that the EEG gets no click.
 _POWER_MEMORY_S = 60.0

@@ -6,7 +6,6 @@ import resource
 import shutil
 import struct
 import subprocess
-from pathlib import Path
 
 import edfio
 import mne
@@ -14,62 +13,23 @@ import numpy as np
 import pytest
 import wfdb
 
-from streamer import Cascade, Config, InputError
-from streamer.adapters.files.cleaning import Job, clean_file
+from streamer import Cascade, InputError
 from streamer.adapters.files.opening import open_recording, open_tracks
-from streamer.channels import ChannelSettings
 from streamer.evaluation.simulator import Simulator
 from streamer.evaluation.trial import Trial
-from tests.processes import COMMAND, Client, command, wait_for
-from tests.signals import snr_db
-from tests.test_wfdb import read_all, write_record
-
-MADE = Simulator(2).take(40)
-
-
-def write_psg(path, label="Fp1"):
-    signals = [
-        edfio.EdfSignal(
-            values / scale, 250, label=name, physical_dimension=unit, prefiltering="HP:0.1Hz"
-        )
-        for values, name, scale, unit in zip(
-            MADE.signals.T,
-            [label, *MADE.labels[1:]],
-            [1, 1000, 1000, 1, 1],
-            ["uV", "mV", "mV", "uV", "uV"],
-            strict=True,
-        )
-    ]
-    signals.append(edfio.EdfSignal(np.arange(40.0), 1, label="SpO2", physical_dimension="%"))
-    edfio.Edf(
-        signals,
-        patient=edfio.Patient(code="P-1", sex="F"),
-        recording=edfio.Recording(startdate=datetime.date(2024, 2, 29)),
-        starttime=datetime.time(22, 30, 5, 250_000),
-        annotations=[
-            edfio.EdfAnnotation(0, 30, "Sleep stage W"),
-            edfio.EdfAnnotation(20.5, None, "Lights"),
-        ],
-    ).write(path)
-    return path
-
-
-def patch(path, old, new):
-    assert old in path.read_bytes()
-    path.write_bytes(path.read_bytes().replace(old, new, 1))
-
-
-def clean(source, output, config=None, **options):
-    return clean_file(Job(source, output, Config(**config or {}), **options))
-
-
-def read_elsewhere(path):
-    """Each channel in its own unit, by a reader that is not ours."""
-    if path.suffix == ".hea":
-        return wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False).e_p_signal
-    mne.io.read_raw(path, preload=True, verbose="error")
-    read = edfio.read_bdf if path.suffix == ".bdf" else edfio.read_edf
-    return [each.data for each in read(path).signals]
+from streamer.signals.channels import ChannelSettings
+from tests.support import ROOT
+from tests.support.files import (
+    MADE,
+    clean,
+    patch,
+    read_all,
+    read_elsewhere,
+    write_psg,
+    write_record,
+)
+from tests.support.processes import COMMAND, Client, command, wait_for
+from tests.support.signals import snr_db
 
 
 @pytest.mark.parametrize("preset", ["default", "asef"])
@@ -368,7 +328,7 @@ def test_the_report_is_self_contained_and_escapes_labels(tmp_path):
 
 
 def test_the_manuals_recipe_cleans_an_mne_raw():
-    manual = (Path(__file__).parent.parent / "docs/files.md").read_text()
+    manual = (ROOT / "docs/files.md").read_text()
     info = mne.create_info(MADE.labels, 250, ["eeg", "eeg", "ecg", "eog", "eog"])
     raw = mne.io.RawArray(MADE.signals.T / 1e6, info, verbose="error")
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {"raw": raw})

@@ -5,28 +5,15 @@ import wfdb
 from streamer import InputError
 from streamer.adapters.files.opening import open_recording, open_tracks
 from streamer.adapters.player import Player, Timeline
-from streamer.channels import ChannelSettings
 from streamer.config import ReplaySettings
-from streamer.evaluation.simulator import Simulator
-from streamer.ports import SourceEndedError
+from streamer.service.ports import SourceEndedError
+from streamer.signals.channels import ChannelSettings
+from tests.support.files import read_all, write_record
 
 RECORDS = ["slpdb/slp41", "nstdb/noise"] + [
     f"wfdb/{name}"
     for name in ("03700181", "310derive", "a103l", "binformats", "test01_00s_skewframe")
 ]
-
-
-def write_record(folder, name="night", duration_s=4.0, seed=0):
-    made = Simulator(2, seed=seed).take(duration_s)
-    wfdb.wrsamp(
-        name, 250, ["uV"] * 5, made.labels, made.signals, fmt=["16"] * 5, write_dir=str(folder)
-    )
-    return folder / name
-
-
-def read_all(path):
-    recording = open_recording(path)
-    return recording.read(0, recording.frame_count, range(len(recording.signals)))
 
 
 @pytest.mark.parametrize("name", RECORDS)

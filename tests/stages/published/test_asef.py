@@ -6,7 +6,7 @@ from streamer.evaluation.envelope import asef, bandwidth_bound_hz
 from streamer.evaluation.simulator import Simulator
 from streamer.evaluation.trial import Trial
 from streamer.pipeline import Pipeline
-from streamer.streams import Block, Channel, Stream
+from streamer.signals.streams import Block, Channel, Stream
 
 TIMES_S = np.arange(30_000) / 250
 SPIKES = np.arange(5000, 28_000, 2500)

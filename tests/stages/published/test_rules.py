@@ -8,8 +8,8 @@ from scipy import signal
 
 from streamer import Cascade, ConfigError
 from streamer.evaluation.simulator import Simulator
-from streamer.rules.lms import step_bound
-from tests.signals import ratio_db, rms
+from streamer.stages.published.rules.lms import step_bound
+from tests.support.signals import ratio_db, rms
 
 RANDOM = np.random.default_rng(1)
 REFERENCES = RANDOM.standard_normal((450, 2))

@@ -8,12 +8,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from streamer.rules.hinf_ew import HinfEwSettings
-from streamer.rules.hinf_fm import HinfFmSettings
-from streamer.rules.hinf_tv import HinfTvSettings
-from streamer.rules.lms import LmsSettings
-from streamer.rules.nlms import NlmsSettings
-from streamer.rules.rls import RlsSettings
+from streamer.stages.published.rules.hinf_ew import HinfEwSettings
+from streamer.stages.published.rules.hinf_fm import HinfFmSettings
+from streamer.stages.published.rules.hinf_tv import HinfTvSettings
+from streamer.stages.published.rules.lms import LmsSettings
+from streamer.stages.published.rules.nlms import NlmsSettings
+from streamer.stages.published.rules.rls import RlsSettings
 
 AnyRule = Annotated[
     LmsSettings | NlmsSettings | RlsSettings | HinfTvSettings | HinfEwSettings | HinfFmSettings,

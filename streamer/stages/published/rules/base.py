@@ -4,10 +4,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from streamer import limits
-from streamer.compiled import Flags, Floats
-from streamer.settings import Settings
+from streamer.signals import limits
 from streamer.stages.base import Layout
+from streamer.support.compiled import Flags, Floats
+from streamer.support.settings import Settings
 
 
 @dataclass(frozen=True)

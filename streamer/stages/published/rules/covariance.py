@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from streamer.compiled import Flags, Floats, inlined, kernel
-from streamer.rules.base import Filter, Rule
-from streamer.rules.weights import Weights
+from streamer.stages.published.rules.base import Filter, Rule
+from streamer.stages.published.rules.weights import Weights
+from streamer.support.compiled import Flags, Floats, inlined, kernel
 
 _MOST_VARIANCE = 1e6  # In units of the references' inverse power.
 

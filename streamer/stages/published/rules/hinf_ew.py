@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from streamer import limits
-from streamer.rules.base import Filter, Rule, RuleSettings
-from streamer.rules.covariance import covariance_rule
+from streamer.signals import limits
+from streamer.stages.published.rules.base import Filter, Rule, RuleSettings
+from streamer.stages.published.rules.covariance import covariance_rule
 
 
 class HinfEwSettings(RuleSettings):

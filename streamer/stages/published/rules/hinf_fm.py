@@ -18,10 +18,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from streamer import limits
-from streamer.compiled import Flags, Floats, Records, inlined, kernel, records
-from streamer.rules.base import Filter, Rule, RuleSettings
-from streamer.rules.weights import DIVERGED_RATIO, PEAK_MEMORY_S
+from streamer.signals import limits
+from streamer.stages.published.rules.base import Filter, Rule, RuleSettings
+from streamer.stages.published.rules.weights import DIVERGED_RATIO, PEAK_MEMORY_S
+from streamer.support.compiled import Flags, Floats, Records, inlined, kernel, records
 
 _LEVEL, _PEAK, _ENABLED, _ESTIMATE, _TARGET = range(5)
 

@@ -8,9 +8,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from streamer.compiled import Flags, Floats, kernel
-from streamer.rules.base import Filter, Rule, RuleSettings
-from streamer.rules.weights import Weights
+from streamer.stages.published.rules.base import Filter, Rule, RuleSettings
+from streamer.stages.published.rules.weights import Weights
+from streamer.support.compiled import Flags, Floats, kernel
 
 
 def step_bound(order: int, reference_power: float) -> float:

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from streamer.compiled import Flags, Floats, kernel
-from streamer.rules.base import Filter, Rule, RuleSettings
-from streamer.rules.weights import Weights
+from streamer.stages.published.rules.base import Filter, Rule, RuleSettings
+from streamer.stages.published.rules.weights import Weights
+from streamer.support.compiled import Flags, Floats, kernel
 
 
 class NlmsSettings(RuleSettings):

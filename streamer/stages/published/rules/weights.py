@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from streamer.compiled import Flags, Floats, Records, inlined, kernel, records
-from streamer.rules.base import Filter
 from streamer.stages.base import BLOCK_SAMPLES
+from streamer.stages.published.rules.base import Filter
+from streamer.support.compiled import Flags, Floats, Records, inlined, kernel, records
 
 _MANY_CHANNELS = 16
 _TILE = 64

@@ -1,0 +1,1 @@
+"""The papers' filters, as they were published. They are for comparison."""

@@ -1,0 +1,1 @@
+"""Tools that know nothing of EEG: the settings base, the kernel decorator, delays, safe text."""
