@@ -10,7 +10,7 @@ from streamer.cascade import Cascade
 from streamer.config import Config
 from streamer.signals.channels import resolve_montage, resolve_scales
 from streamer.signals.streams import Block, Channel, Stream
-from streamer.support.compiled import Floats
+from streamer.support.compiled import Flags, Floats
 from streamer.support.delay import DelayLine
 from streamer.support.text import listing
 from streamer.timing.clock import StreamClock
@@ -29,6 +29,26 @@ class Output(NamedTuple):
     """The same samples as the source sent them, all channels."""
     references: Floats | None = None
     """Those from other streams, aligned and in µV. Only a cascade without delay gives them."""
+
+
+class _BlockDelay:
+    """Delays samples and their stamps alike. Until it is full, it gives padding, stamped NaN."""
+
+    def __init__(self, length: int, width: int) -> None:
+        self._samples, self._stamps = (
+            DelayLine(length, width, np.nan),
+            DelayLine(length, None, np.nan),
+        )
+        self.padding = Block(np.full((length, width), np.nan), np.full(length, np.nan))
+
+    def delayed(self, block: Block) -> tuple[Block, Flags]:
+        """The real samples that come out, and where they lie among the padding."""
+        samples, stamps_s = (
+            self._samples.delayed(block.samples),
+            self._stamps.delayed(block.stamps_s),
+        )
+        real = ~np.isnan(stamps_s)
+        return Block(samples[real], stamps_s[real]), real
 
 
 class Pipeline:
@@ -58,8 +78,10 @@ class Pipeline:
         self.scales_uv = np.array([scale or 1.0 for scale in scales])
         self._unscaled = [self.montage.labels[i] for i in self.eeg_indices if scales[i] is None]
         self.clock = StreamClock(self.rate_hz)
-        self._waiting = DelayLine(self._wait_samples, len(scales) + 3, np.nan)
-        self._behind = DelayLine(self.cascade.delay_samples, len(scales) + 1, np.nan)
+        self._waiting = _BlockDelay(self._wait_samples, len(scales))
+        self._waiting_times = DelayLine(self._wait_samples, None, np.nan)
+        self._waiting_skips = DelayLine(self._wait_samples, None, np.nan)
+        self._behind = _BlockDelay(self.cascade.delay_samples, len(scales))
 
     def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
         """Take a block, and return what is ready to leave. Only live blocks have `arrived_s`."""
@@ -68,7 +90,7 @@ class Pipeline:
         times_s, skips = np.empty(len(block.stamps_s)), np.full(len(block.stamps_s), np.nan)
         for position, count in self.clock.advance(block.stamps_s, arrived_s, times_s):
             skips[position] = count
-        return self._align(np.column_stack([block.stamps_s, times_s, skips, block.samples]))
+        return self._align(block, times_s, skips)
 
     def process_gapless(self, block: Block) -> list[Output]:
         """As `process`, but faster, for a file whose format rules out gaps."""
@@ -77,25 +99,24 @@ class Pipeline:
     def flush(self) -> list[Output]:
         """Return what a delay still holds."""
         self.clock.settle()
-        width, count = len(self.scales_uv), self.cascade.delay_samples
-        outputs = self._align(np.full((self._wait_samples, width + 3), np.nan))
-        if count:
-            padding = Block(np.full((count, width), np.nan), np.full(count, np.nan))
-            outputs += self._clean(
-                padding, np.full((count, len(self.cascade.labels) - width), np.nan)
-            )
+        padding = self._waiting.padding
+        outputs = self._align(padding, padding.stamps_s, padding.stamps_s)
+        if count := self.cascade.delay_samples:
+            absent = np.full((count, len(self.cascade.labels) - len(self.scales_uv)), np.nan)
+            outputs += self._clean(self._behind.padding, absent)
         return outputs
 
-    def _align(self, rows: Floats) -> list[Output]:
-        """Rows hold a stamp, a time on the clock's line, a gap's length or NaN, and the samples."""
-        newest_s = float(rows[-1, 1]) if len(rows) else np.nan
-        self._waiting.shift(rows)
-        rows = rows[~np.isnan(rows[:, 0])]
-        if not len(rows):
+    def _align(self, block: Block, times_s: Floats, skips: Floats) -> list[Output]:
+        """Each sample has a time on the clock's line, and the length of a gap before it or NaN."""
+        newest_s = float(times_s[-1]) if len(times_s) else np.nan
+        block, real = self._waiting.delayed(block)
+        times_s = self._waiting_times.delayed(times_s)[real]
+        skips = self._waiting_skips.delayed(skips)[real]
+        if not len(times_s):
             return []
-        columns = [each.read(rows[:, 1], newest_s, self.clock.lead_s) for each in self.references]
-        gaps = [(int(at), int(rows[at, 2])) for at in np.flatnonzero(rows[:, 2] >= 0)]
-        return self._clean_across(Block(rows[:, 3:], rows[:, 0]), np.hstack(columns), gaps)
+        columns = [each.read(times_s, newest_s, self.clock.lead_s) for each in self.references]
+        gaps = [(int(at), int(skips[at])) for at in np.flatnonzero(skips >= 0)]
+        return self._clean_across(block, np.hstack(columns), gaps)
 
     def _clean_across(
         self, block: Block, references: Floats | None, gaps: list[tuple[int, int]]
@@ -118,11 +139,9 @@ class Pipeline:
         cleaned, artifacts = self.cascade.process(signals)
         if not self.cascade.delay_samples:
             return [Output(cleaned, artifacts, block.stamps_s, block.samples, references)]
-        delayed = np.column_stack([block.stamps_s, block.samples])
-        self._behind.shift(delayed)
-        real = ~np.isnan(delayed[:, 0])  # Padding has no stamp.
+        block, real = self._behind.delayed(block)
         artifacts = {name: artifact[real] for name, artifact in artifacts.items()}
-        output = Output(cleaned[real], artifacts, delayed[real, 0], delayed[real, 1:])
+        output = Output(cleaned[real], artifacts, block.stamps_s, block.samples)
         return [output] if real.any() else []
 
     def output_channels(self) -> list[Channel]:

@@ -2,8 +2,11 @@
 
 import ast
 import importlib
+import re
+import shutil
 import subprocess
 import sys
+import textwrap
 import tomllib
 from pathlib import Path
 
@@ -85,3 +88,22 @@ def test_kernels_use_nothing_from_other_folders_since_the_cache_would_miss_edits
                 assert not imported & {getattr(each, "id", "") for each in inside}, path
                 checked += 1
     assert checked > 5
+
+
+def test_the_manuals_recipe_adds_a_stage(tmp_path):
+    recipe = re.search(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)[1]
+    copy = shutil.copytree(ROOT / "streamer", tmp_path / "streamer")
+    (copy / "stages/mean.py").write_text(textwrap.dedent(recipe))
+    config = (
+        (copy / "config.py")
+        .read_text()
+        .replace("MainsSettings |", "MeanSettings | MainsSettings |")
+    )
+    line = "from streamer.stages.mean import MeanSettings\n"
+    (copy / "config.py").write_text(config.replace("AnyStage =", line + "AnyStage ="))
+    program = """
+from streamer import Cascade
+cascade = Cascade(["C3", "C4"], 250, config={"cascade": {"stages": [{"kind": "mean"}]}})
+assert cascade.process([[1, 3], [1.5, 4]]).cleaned.tolist() == [[-1, 1], [-1.25, 1.25]]
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

@@ -1,7 +1,10 @@
 """The fixed-width header that EDF and BDF share, kept as bytes so as to pass it on whole."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from streamer.errors import InputError
 from streamer.signals.limits import MAX_CHANNELS
@@ -18,6 +21,21 @@ def text_of(field: bytes) -> str:
         return field.decode().strip(" \0")
     except UnicodeDecodeError:
         return field.decode("latin-1").strip(" \0")
+
+
+def number_field(value: float, rounding: Callable[[float], int] = round) -> bytes:
+    """The number as exactly as eight characters allow."""
+    for digits in range(7, -1, -1):
+        text = np.format_float_positional(
+            rounding(value * 10**digits) / 10**digits, digits, trim="-"
+        )
+        if len(text) <= 8:
+            return text.encode()
+    raise InputError(f"the value {value:g} is too large for an EDF header; write WFDB")
+
+
+def ascii_field(text: str) -> bytes:
+    return text.encode("ascii", "replace")
 
 
 def is_annotations(fields: list[bytes] | tuple[bytes, ...]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.service.ports import Offer
-from streamer.signals.channels import ChannelSettings, guess_roles, resolve_montage
+from streamer.signals.channels import ChannelSettings, holds_eeg, resolve_montage
 from streamer.signals.limits import check_shape
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Floats
@@ -31,23 +31,23 @@ class Track(Protocol):
     def blocks(self, start_s: float = 0.0) -> Iterator[Block]: ...
 
 
+def _offer(uid: str, stream: Stream) -> Offer:
+    return Offer(
+        uid=uid,
+        name=stream.name,
+        type=stream.type,
+        source_id=stream.source_id,
+        host=stream.host,
+        channel_count=len(stream.channels),
+        rate_hz=stream.rate_hz,
+        is_text=stream.is_text,
+        holds_eeg=holds_eeg(stream.type, lambda: stream.channels),
+    )
+
+
 def offers_of(tracks: Sequence[Track]) -> list[Offer]:
     """As discovery would show them. A track's index is its uid."""
-    return [
-        Offer(
-            uid=str(number),
-            name=each.name,
-            type=each.type,
-            source_id=each.source_id,
-            host=each.host,
-            channel_count=len(each.channels),
-            rate_hz=each.rate_hz,
-            is_text=each.is_text,
-            holds_eeg=each.type.casefold() in ("eeg", "exg")
-            or (not each.type and "eeg" in guess_roles(each.channels, "")),
-        )
-        for number, each in enumerate(track.stream for track in tracks)
-    ]
+    return [_offer(str(number), track.stream) for number, track in enumerate(tracks)]
 
 
 def _resample(values: Floats, have: int, want: int, smooth: bool) -> Floats:

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import pylsl
@@ -9,9 +10,9 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from streamer.service.ports import Offer, SourceLostError
-from streamer.signals.channels import guess_roles
+from streamer.signals.channels import holds_eeg
 from streamer.signals.limits import MAX_CHANNELS
-from streamer.signals.streams import Block, Stream
+from streamer.signals.streams import Block, Channel, Stream
 
 from .description import read_stream
 
@@ -96,13 +97,13 @@ class LslFinder:
         ]
 
     def _is_eeg(self, info: Any) -> bool:
-        if info.type() or info.channel_count() > MAX_CHANNELS:
-            return info.type().casefold() in ("eeg", "exg")
-        # MNE-LSL leaves the type empty when channels are mixed, so the channels must tell.
-        with contextlib.suppress(SourceLostError):
-            return self._holds_eeg.get(info.uid()) or "eeg" in guess_roles(
-                self.describe(info.uid()).channels, ""
+        def channels() -> Sequence[Channel]:
+            return (
+                self.describe(info.uid()).channels if info.channel_count() <= MAX_CHANNELS else ()
             )
+
+        with contextlib.suppress(SourceLostError):
+            return self._holds_eeg.get(info.uid()) or holds_eeg(info.type(), channels)
         return False
 
     def describe(self, uid: str) -> Stream:

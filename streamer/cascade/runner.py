@@ -16,7 +16,7 @@ from streamer.signals.channels import Montage, resolve_montage
 from streamer.signals.limits import check_shape
 from streamer.signals.streams import Channel
 from streamer.stages.base import BLOCK_SAMPLES, Restartable, StageStatus
-from streamer.support.compiled import Floats, Integers, kernel
+from streamer.support.compiled import Floats
 from streamer.support.delay import DelayLine
 
 
@@ -25,18 +25,6 @@ class Result(NamedTuple):
 
     cleaned: Floats
     artifacts: dict[str, Floats]
-
-
-@kernel
-def _copy_eeg(
-    chunk: Floats, eeg: Integers, signals: Floats, before: Floats, cleaned: Floats
-) -> None:
-    """The EEG as it came goes to `cleaned`, and as the stages see it to `before`."""
-    for sample in range(len(chunk)):
-        for channel in range(len(eeg)):
-            cleaned[sample, channel] = chunk[sample, np.uint64(eeg[channel])]
-        for channel in range(len(eeg)):
-            before[sample, channel] = signals[sample, channel]
 
 
 class _Slot:
@@ -91,7 +79,7 @@ class Cascade:
         self._slots = [_Slot(step) for step in plan.steps]
         self.delay_samples = sum(slot.delay_samples for slot in self._slots)
 
-        self._eeg = np.array(plan.eeg, np.int64)
+        self._eeg = plan.eeg
         self._screen = Screen(plan.sources, len(plan.eeg), self.rate_hz)
         self._signals = np.empty((BLOCK_SAMPLES, len(plan.sources)))
         self._before = np.empty((BLOCK_SAMPLES, len(plan.eeg)))
@@ -127,8 +115,7 @@ class Cascade:
             self._before[: len(block)],
             output[0],
         )
-        self._screen.process(block, signals)
-        _copy_eeg(block, self._eeg, signals, before, cleaned)
+        self._screen.admit(block, signals, before, cleaned)
         for row, slot in enumerate(self._slots, 1):
             artifact = output[row]
             slot.stage.process(signals, artifact)

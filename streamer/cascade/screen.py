@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from streamer.support.compiled import Floats, Integers, kernel
+from streamer.support.compiled import Floats, Integers, Records, Row, allocate, kernel
 
 _LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
 _FLAT_S = 0.25
@@ -27,127 +27,180 @@ _BRIDGE_S = 5.0  # Across a shorter hole a signal that was only missing has kept
 _SETTLED_RATIO = 1.5  # A reference is held again if it moved by more than this many jumps.
 _REPORT_S = 5.0
 
-# Rows of the columns' state
-_LAST, _JUMP, _SAME, _SEEN, _HOLD, _HIDDEN, _OFFSET, _SHOWN, _HOLD_LENGTH = range(9)
-_MISSING_AT, _POP_AT, _PLAIN, _HELD_AT, _RUNS, _RUN_AT, _FLAT_RUN = range(9, 16)
+
+class _State:
+    rate_hz: float
+    now_samples: float
+
+    last_uv: Row  # As it came.
+    usual_jump_uv: Row  # The largest step of the recent past.
+    is_plain: Row  # 1 if nothing about this sample needs a closer look.
+    seen_samples: Row  # That differed from the one before.
+    same_samples: Row  # In a row.
+    repeats: Row  # A fading count of repeated values, as of
+    repeat_at_samples: Row  # this time.
+    flat_run_samples: Row  # The run that counts as flat.
+    hold_samples: Row  # For how much longer a pop is hidden,
+    pop_hold_samples: Row  # out of this many.
+    held_uv: Row  # The value when the hold began.
+    hidden_samples: Row  # In a row; infinite if the level may have changed meanwhile.
+    offset_uv: Row  # Taken off what the stages see.
+    shown_uv: Row  # What they saw last.
+    missing_at_samples: Row
+    pop_at_samples: Row
 
 
 @kernel
-def _count_repeat(state: Floats, column: int, now: float, rate_hz: float) -> None:
+def _count_repeat(state: _State, column: int) -> None:
     """A coarse converter repeats values often, and a fine one only on its rail or when stuck."""
-    memory = _REPEAT_MEMORY_S * rate_hz
-    repeats = state[_RUNS, column] * math.exp((state[_RUN_AT, column] - now) / memory)
-    state[_RUNS, column], state[_RUN_AT, column] = repeats + 1, now
-    if state[_SAME, column] == 1:
+    now, memory = state.now_samples, _REPEAT_MEMORY_S * state.rate_hz
+    repeats = state.repeats[column] * math.exp((state.repeat_at_samples[column] - now) / memory)
+    state.repeats[column], state.repeat_at_samples[column] = repeats + 1, now
+    if state.same_samples[column] == 1:
         share = min(max(repeats / min(now, memory), _LEAST_REPEAT_SHARE), 0.99)
         rare_run = math.floor(math.log(_FLAT_CHANCE) / math.log(share) + 0.5)
-        state[_FLAT_RUN, column] = min(rare_run, _FLAT_S * rate_hz)
+        state.flat_run_samples[column] = min(rare_run, _FLAT_S * state.rate_hz)
 
 
 @kernel
-def _judge(state: Floats, column: int, value: float, now: float, rate_hz: float) -> float:
+def _watch_for_pop(state: _State, column: int, value: float, jump: float) -> None:
+    usual, rate_hz, hold = (
+        state.usual_jump_uv[column],
+        state.rate_hz,
+        state.pop_hold_samples[column],
+    )
+    if state.seen_samples[column] > _WARM_UP_S * rate_hz and jump > _POP_RATIO * usual > 0:
+        state.hold_samples[column], state.held_uv[column] = hold, value
+        state.hidden_samples[column], state.pop_at_samples[column] = np.inf, state.now_samples
+        state.usual_jump_uv[column] = 2 * usual  # What keeps coming is the signal.
+    elif jump > usual:
+        state.usual_jump_uv[column] = jump
+    if state.hold_samples[column] == 1 and hold >= _REFERENCE_HOLD_S * rate_hz:
+        moving = abs(value - state.held_uv[column]) > _SETTLED_RATIO * usual
+        if moving and state.now_samples - state.pop_at_samples[column] < _REPORT_S * rate_hz:
+            state.hold_samples[column], state.held_uv[column] = hold, value  # The pop's tail.
+
+
+@kernel
+def _judge(state: _State, column: int, value: float) -> float:
     """The slow path, for a sample that may be bad or that follows bad ones."""
     usable = abs(value) < _LARGEST_UV
     if not usable:
-        state[_MISSING_AT, column] = now
+        state.missing_at_samples[column] = state.now_samples
     else:
-        jump, usual = abs(value - state[_LAST, column]), state[_JUMP, column]
-        state[_LAST, column] = value
-        state[_SAME, column] = state[_SAME, column] + 1 if jump == 0 else 0
-        if state[_SAME, column] == 1 or 1 < state[_SAME, column] < state[_FLAT_RUN, column]:
-            _count_repeat(state, column, now, rate_hz)
-        if state[_SEEN, column] > _WARM_UP_S * rate_hz and jump > _POP_RATIO * usual > 0:
-            state[_HOLD, column] = state[_HOLD_LENGTH, column]
-            state[_HIDDEN, column], state[_HELD_AT, column] = np.inf, value
-            state[_POP_AT, column] = now
-            state[_JUMP, column] = 2 * usual  # What keeps coming is the signal.
-        elif jump > usual:
-            state[_JUMP, column] = jump
-        if jump != 0:
-            state[_SEEN, column] += 1
-        if state[_SAME, column] >= _FLAT_S * rate_hz:
-            state[_HIDDEN, column] = np.inf
-        if state[_HOLD, column] == 1 and state[_HOLD_LENGTH, column] >= _REFERENCE_HOLD_S * rate_hz:
-            moving = abs(value - state[_HELD_AT, column]) > _SETTLED_RATIO * usual
-            if moving and now - state[_POP_AT, column] < _REPORT_S * rate_hz:  # The pop's tail.
-                state[_HOLD, column], state[_HELD_AT, column] = state[_HOLD_LENGTH, column], value
-        usable = state[_SAME, column] < state[_FLAT_RUN, column] and state[_HOLD, column] <= 0
-    state[_HOLD, column] = max(state[_HOLD, column] - 1, 0)
+        jump = abs(value - state.last_uv[column])
+        same = state.same_samples[column] + 1 if jump == 0 else 0.0
+        state.last_uv[column], state.same_samples[column] = value, same
+        if same == 1 or 1 < same < state.flat_run_samples[column]:
+            _count_repeat(state, column)
+        _watch_for_pop(state, column, value, jump)
+        state.seen_samples[column] += jump != 0
+        if same >= _FLAT_S * state.rate_hz:
+            state.hidden_samples[column] = np.inf
+        usable = same < state.flat_run_samples[column] and state.hold_samples[column] <= 0
+    state.hold_samples[column] = max(state.hold_samples[column] - 1, 0.0)
     if not usable:
-        state[_HIDDEN, column] += 1
+        state.hidden_samples[column] += 1
         return np.nan
-    if state[_HIDDEN, column] > _BRIDGE_S * rate_hz and not math.isnan(state[_SHOWN, column]):
-        state[_OFFSET, column] = value - state[_SHOWN, column]
-    state[_HIDDEN, column] = 0
-    state[_SHOWN, column] = value - state[_OFFSET, column]
-    return float(state[_SHOWN, column])
+    has_moved = state.hidden_samples[column] > _BRIDGE_S * state.rate_hz
+    if has_moved and not math.isnan(state.shown_uv[column]):
+        state.offset_uv[column] = value - state.shown_uv[column]
+    state.hidden_samples[column] = 0
+    state.shown_uv[column] = value - state.offset_uv[column]
+    return float(state.shown_uv[column])
 
 
 @kernel
-def _screen(
-    columns: Floats, sources: Integers, clock: Floats, chunk: Floats, signals: Floats
-) -> None:
-    rate_hz, last, usual, plain = clock[1], columns[_LAST], columns[_JUMP], columns[_PLAIN]
-    decay = 1 - 1 / (_JUMP_MEMORY_S * rate_hz)
+def _screen(states: Records, sources: Integers, chunk: Floats, signals: Floats) -> None:
+    state = states[0]
+    decay = 1 - 1 / (_JUMP_MEMORY_S * state.rate_hz)
     for sample in range(len(chunk)):
-        clock[0] += 1
+        state.now_samples += 1
         row, values, doubtful = chunk[sample], signals[sample], 0
         for column in range(len(values)):
             values[column] = row[np.uint64(sources[column])]
         for column in range(len(values)):
-            jump = abs(values[column] - last[column])
-            good = (jump > 0) & (jump <= usual[column]) & (columns[_HIDDEN, column] == 0)
-            plain[column] = good
+            jump = abs(values[column] - state.last_uv[column])
+            usual = (jump > 0) & (jump <= state.usual_jump_uv[column])
+            good = usual & (state.hidden_samples[column] == 0)
+            state.is_plain[column] = good
             doubtful += not good
         if doubtful:
             for column in range(len(values)):
-                if not plain[column]:
-                    values[column] = _judge(columns, column, values[column], clock[0], rate_hz)
+                if not state.is_plain[column]:
+                    values[column] = _judge(state, column, values[column])
         for column in range(len(values)):
-            last[column] = values[column] if plain[column] else last[column]
-            usual[column] *= decay if plain[column] else 1.0
-        for column in range(len(values)):
-            columns[_SAME, column] *= 1 - plain[column]
-            columns[_SEEN, column] += plain[column]
-        for column in range(len(values)):
-            shown = values[column] - plain[column] * columns[_OFFSET, column]
-            values[column] = shown
-            columns[_SHOWN, column] = shown if plain[column] else columns[_SHOWN, column]
+            plain, value = state.is_plain[column], values[column]
+            state.last_uv[column] = value if plain else state.last_uv[column]
+            state.usual_jump_uv[column] *= decay if plain else 1.0
+            state.same_samples[column] *= 1 - plain
+            state.seen_samples[column] += plain
+            values[column] = shown = value - plain * state.offset_uv[column]
+            state.shown_uv[column] = shown if plain else state.shown_uv[column]
+
+
+@kernel
+def _admit(
+    states: Records,
+    sources: Integers,
+    chunk: Floats,
+    signals: Floats,
+    screened_eeg: Floats,
+    raw_eeg: Floats,
+) -> None:
+    _screen(states, sources, chunk, signals)
+    for sample in range(len(chunk)):
+        for channel in range(raw_eeg.shape[1]):
+            raw_eeg[sample, channel] = chunk[sample, np.uint64(sources[channel])]
+        for channel in range(raw_eeg.shape[1]):
+            screened_eeg[sample, channel] = signals[sample, channel]
 
 
 class Screen:
-    """Copies the channels in `sources` to the stages' columns."""
+    """Copies the channels in `sources` to the stages' columns.
+
+    `process(chunk, signals)` does that. `admit(chunk, signals, screened_eeg, raw_eeg)` also copies
+    out the EEG, as the stages see it and as it came.
+    """
 
     def __init__(self, sources: list[int], eeg_count: int, rate_hz: float) -> None:
-        self._columns = columns = np.zeros((16, len(sources)))
-        columns[[_LAST, _SHOWN]] = np.nan
-        columns[[_MISSING_AT, _POP_AT]] = -np.inf
-        columns[_FLAT_RUN] = _FLAT_S * rate_hz
-        columns[_HOLD_LENGTH] = math.ceil(_REFERENCE_HOLD_S * rate_hz)
-        columns[_HOLD_LENGTH, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
-        self._sources, self._clock = np.array(sources, np.int64), np.array([0.0, rate_hz])
-        self.process = partial(_screen, columns, self._sources, self._clock)
+        states = allocate(
+            _State,
+            rate_hz=rate_hz,
+            last_uv=np.nan,
+            shown_uv=np.nan,
+            missing_at_samples=-np.inf,
+            pop_at_samples=-np.inf,
+            flat_run_samples=_FLAT_S * rate_hz,
+            pop_hold_samples=math.ceil(_REFERENCE_HOLD_S * rate_hz),
+        )
+        states["pop_hold_samples"][0, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
+        self._state, self._sources = states[0], np.array(sources, np.int64)
+        self.process = partial(_screen, states, self._sources)
+        self.admit = partial(_admit, states, self._sources)
+
+    def _row(self, name: str) -> Floats:
+        return np.asarray(self._state[name][: len(self._sources)])
 
     def skip(self) -> None:
         """After a gap, levels may differ without anything being wrong."""
-        self._columns[_LAST] = np.nan
-        self._columns[_HIDDEN] = np.inf
+        self._row("last_uv")[:] = np.nan
+        self._row("hidden_samples")[:] = np.inf
 
     def largest_steps(self) -> Floats:
-        warm = self._columns[_SEEN] > _WARM_UP_S * self._clock[1]
-        return np.asarray(self._columns[_JUMP] * warm)
+        warm = self._row("seen_samples") > _WARM_UP_S * self._state["rate_hz"]
+        return np.asarray(self._row("usual_jump_uv") * warm)
 
     def faults(self) -> dict[int, str]:
         """Why each bad channel is bad, by its index in the input."""
-        columns, sources, (now, rate_hz) = self._columns, self._sources, self._clock
-        recent = now - _REPORT_S * rate_hz
-        flat = columns[_SAME] >= _FLAT_S * rate_hz
-        # A converter's limit is far from zero; a disconnected input reads near it.
-        railed = flat & (np.abs(columns[_LAST]) > 1000)
+        rate_hz = self._state["rate_hz"]
+        recent = self._state["now_samples"] - _REPORT_S * rate_hz
+        flat = self._row("same_samples") >= _FLAT_S * rate_hz
         reasons = {
-            "pop": columns[_POP_AT] > recent,
+            "pop": self._row("pop_at_samples") > recent,
             "flat": flat,
-            "railed": railed,
-            "not_finite": columns[_MISSING_AT] > recent,
+            # A converter's limit is far from zero; a disconnected input reads near it.
+            "railed": flat & (np.abs(self._row("last_uv")) > 1000),
+            "not_finite": self._row("missing_at_samples") > recent,
         }
-        return {int(index): why for why, bad in reasons.items() for index in sources[bad]}
+        return {int(index): why for why, bad in reasons.items() for index in self._sources[bad]}

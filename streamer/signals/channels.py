@@ -1,7 +1,7 @@
 """Which channels are EEG, which are references, and how each is scaled to µV."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
@@ -107,6 +107,13 @@ def guess_roles(channels: Sequence[Channel], stream_type: str = "EEG") -> list[R
     if {"e1", "e2"} <= set(labels) and "e3" not in labels and roles.count("eeg") > 2:
         roles[labels.index("e1")] = roles[labels.index("e2")] = "eog"
     return roles
+
+
+def holds_eeg(stream_type: str, channels: Callable[[], Sequence[Channel]]) -> bool:
+    """Whether a stream is taken for EEG. `channels` is called only if the type does not tell."""
+    if stream_type:
+        return stream_type.casefold() in ("eeg", "exg")
+    return "eeg" in guess_roles(channels(), "")  # MNE-LSL gives no type when channels are mixed.
 
 
 def side_of(label: str) -> str | None:

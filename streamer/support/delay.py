@@ -1,6 +1,9 @@
 """A fixed delay, for keeping arrays level with a stage that looks ahead."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from streamer.support.compiled import Floats
 
@@ -8,8 +11,9 @@ from streamer.support.compiled import Floats
 class DelayLine:
     """Gives back rows `length` samples after they came in, and `fill` before that."""
 
-    def __init__(self, length: int, width: int, fill: float) -> None:
-        self._ring = np.full((length, width), fill)
+    def __init__(self, length: int, width: int | None, fill: float) -> None:
+        """Without a width, a row is one number."""
+        self._ring = np.full((length,) if width is None else (length, width), fill)
         self._position = 0
 
     def shift(self, rows: Floats) -> None:
@@ -22,3 +26,9 @@ class DelayLine:
             stored[:], fresh[:] = fresh, stored.copy()
             self._position = (self._position + count) % len(self._ring)
             done += count
+
+    def delayed(self, rows: NDArray[Any]) -> Floats:
+        """As `shift`, on a copy."""
+        copy = rows.astype(np.float64)
+        self.shift(copy)
+        return copy
