@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from streamer.stages.base import StageState
+from streamer.stages.base import CorrectsFrom, StageState
 
 State = Literal["waiting", "running", "source_lost", "hung", "stopped", "failed"]
 
@@ -26,6 +26,7 @@ class StageHealth(_Snapshot):
     state: StageState
     removed_rms_uv: float
     resets: int
+    corrects_from: CorrectsFrom | None = None
 
 
 class ReferenceHealth(_Snapshot):

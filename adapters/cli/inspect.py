@@ -54,7 +54,7 @@ def _cascade_lines(config: Config) -> list[str]:
     for stage in config.cascade.resolved_stages():
         wanted = stage.wanted_references
         needs = f", if the source has {wanted if isinstance(wanted, str) else list(wanted or ())}"
-        lines.append(f"stage {stage.name}: {stage.describe()}{needs if wanted else ''}")
+        lines.append(f"stage {stage.name}: {stage.describe()}{needs * stage.needs_references}")
         delay += stage.build(layout).delay_samples
     at_rate = f" at {rate_hz:g} Hz" if delay else ""
     return [*lines, f"delay: {delay} samples{at_rate} ({1000 * delay / rate_hz:.1f} ms)"]

@@ -50,7 +50,7 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
     references = sorted({index for _, indices in stages for index in indices})
     steps = []
     for stage, indices in stages:
-        if stage.wanted_references is not None and not indices:
+        if stage.needs_references and not indices:
             summary.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
             continue
         layout = Layout(
@@ -64,5 +64,7 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
         )
         steps.append(Step(stage, layout, settings.is_guarded()))
         using = f", from {listing(layout.reference_labels)}" if indices else ""
+        if stage.wanted_references and not indices:
+            using = " in the EEG alone"
         summary.append(f"stage {stage.name}: {stage.describe()}{using}")
     return Plan(eeg, eeg + references, steps, summary)

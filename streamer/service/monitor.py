@@ -100,6 +100,7 @@ class Monitor:
                 state=status.state,
                 removed_rms_uv=math.sqrt((energy[name] - before.get(name, 0.0)) / count),
                 resets=status.resets,
+                corrects_from=status.corrects_from,
             )
             for name, status in pipeline.cascade.status().items()
         }

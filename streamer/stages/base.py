@@ -18,6 +18,9 @@ NAME_PATTERN = r"^[A-Za-z0-9_-]{1,40}$"
 StageState = Literal["active", "idle", "no_reference"]
 """Subtracting; finding nothing to subtract; passing through for lack of a usable reference."""
 
+CorrectsFrom = Literal["leads", "eeg"]
+"""For a stage that can do without its references: whether it has them now."""
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -51,6 +54,7 @@ class StageStatus:
     """The channels that the guard keeps the stage out of now. The cascade fills it in."""
     harmed: tuple[tuple[str, int], ...] = ()
     """Each channel for which the guard has ever stepped in, and how often. Likewise."""
+    corrects_from: CorrectsFrom | None = None
 
 
 class Stage(Protocol):
@@ -88,8 +92,13 @@ class StageSettings(Settings):
 
     @property
     def wanted_references(self) -> ReferenceRole | tuple[Selector, ...] | None:
-        """The role or the channels without which the stage is left out."""
+        """The role or the channels that the stage takes as references."""
         return None
+
+    @property
+    def needs_references(self) -> bool:
+        """Whether it is left out when the source has none of them."""
+        return self.wanted_references is not None
 
     @abstractmethod
     def build(self, layout: Layout) -> Stage: ...

@@ -20,12 +20,13 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 
-Row = Annotated[Floats, "one value for each channel"]
-
 # Rows lie a constant distance apart, so the compiler knows that they do not overlap, and turns a
 # loop over channels into vector code. Every channel may be both EEG and a reference; the odd
 # addition spreads the rows over the cache. Only the start of a row is ever touched.
 ROW_LENGTH = 2 * 2048 + 72
+
+Row = Annotated[Floats, (ROW_LENGTH,)]
+"""One value for each channel."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -70,9 +71,9 @@ def records(count: int, fields: str, **values: ArrayLike) -> Records:
 
 
 def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:
-    """Zeroed records with the fields that `layout` annotates, each a `float` or a `Row`."""
+    """Zeroed records with the fields that `layout` annotates, each a `float` or has a shape."""
     hints = get_type_hints(layout, include_extras=True)
-    fields = [(name, "f8", (ROW_LENGTH,) if hint == Row else ()) for name, hint in hints.items()]
+    fields = [(name, "f8", getattr(hint, "__metadata__", [()])[0]) for name, hint in hints.items()]
     made = np.zeros(count, np.dtype(fields, align=True))
     for name, value in values.items():
         made[name] = value

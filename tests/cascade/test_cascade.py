@@ -9,7 +9,10 @@ from tests.support.signals import snr_db
 def test_a_stage_without_its_reference_is_left_out_and_the_summary_says_so():
     cascade = Cascade(["C3", "Trigger", "EKG"], 250)
     assert cascade.eeg_labels == ["C3"]
-    assert list(cascade.process(np.zeros((5, 3))).artifacts) == ["mains", "ecg"]
+    assert list(cascade.process(np.zeros((5, 3))).artifacts) == ["mains", "ecg", "eog"]
+    assert "stage eog: spatial filter on eye events in the EEG alone" in cascade.summary()
+    cascade = Cascade(["C3", "Trigger", "EKG"], 250, "leads-only")
+    assert cascade.stage_names == ["mains", "ecg"]
     assert "stage eog: left out, no eog channel" in cascade.summary()
 
 

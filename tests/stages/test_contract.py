@@ -112,6 +112,8 @@ def test_without_a_usable_reference_the_eeg_passes_and_the_stage_says_so(name, d
     for line in cascade.summary():
         if line.startswith("stage") and ", from " in line:
             stage = line.split()[1].rstrip(":")
+            if cascade.status()[stage].corrects_from == "eeg":
+                continue
             assert not artifacts[stage][4000:].any()
             assert cascade.status()[stage].state == "no_reference"
     assert len(cascade.bad_channels()) == len(

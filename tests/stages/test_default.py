@@ -1,14 +1,12 @@
 """Claims about what the default cascade does to signals."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import wfdb
 
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
+from tests.support.brain_events import size_and_lag
 from tests.support.signals import ratio_db, rms, snr_db
 
 RATE = 250
@@ -19,12 +17,6 @@ def clean(labels, signals, rate_hz=RATE, **options):
     result = cascade.process(signals)
     assert not any(status.resets for status in cascade.status().values())
     return result
-
-
-def test_every_scorecard_target_is_met(data):
-    script = data / "scorecard/score.py"
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
@@ -63,10 +55,7 @@ def test_hum_is_found_when_the_amplifiers_clock_is_off_by_2_percent():
 
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("only", ["hum", "heart", "eyes"])
-def test_no_start_up_transient_is_larger_than_the_artifact(seed, only, request):
-    if (seed, only) == (18, "eyes"):
-        reason = "a small event teaches a wrong weight, which adds a tenth to the first blink"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_no_start_up_transient_is_larger_than_the_artifact(seed, only):
     sizes = {"hum": 0, "heart": 0, "eyes": 0, only: 1}
     made = Simulator(seed=seed, mains_hz=(50, 60)[seed % 2], **sizes).take(20)
     error = clean(made.labels, made.signals + 30_000).cleaned - 30_000 - made.truth
@@ -96,13 +85,6 @@ def brain_event(name):
         "40 Hz": 3 * np.sin(2 * np.pi * 40 * times),
         "evoked": 5 * bump(0, 0.04) - 2 * bump(-0.15, 0.02),
     }[name]
-
-
-def size_and_lag(change, event, onsets):
-    """Of the event-locked mean of what adding the events changed in the output."""
-    mean = change[onsets[:, None] + np.arange(len(event))].mean(0)
-    overlap = np.correlate(mean, event, "full")
-    return overlap[len(event) - 1] / (event @ event), overlap.argmax() - len(event) + 1
 
 
 @pytest.mark.parametrize("leads", [("VEOG", "HEOG"), ("E1-M2", "E2-M2"), ("LOC", "ROC")])

@@ -15,6 +15,7 @@ const BANNERS = {
   stopped: "The daemon has stopped.",
   failed: "The daemon has failed.",
 };
+const FROM = { leads: ", from leads", eeg: ", from the EEG" };
 const words = (name) => name.replaceAll("_", " ");
 const row = (tag, ...cells) => element("tr", ...cells.map((cell) => element(tag, cell)));
 
@@ -41,7 +42,8 @@ export function showHealth(instance, health) {
   byId("stages").replaceChildren(
     row("th", "Stage", "State", "Removed, RMS", "Resets"),
     ...Object.entries(health.stages).map(([name, stage]) =>
-      row("td", name, words(stage.state), `${stage.removed_rms_uv?.toFixed(1) ?? "–"} µV`,
+      row("td", name + (FROM[stage.corrects_from] ?? ""), words(stage.state),
+        `${stage.removed_rms_uv?.toFixed(1) ?? "–"} µV`,
         String(stage.resets))),
     ...Object.entries(health.references).map(([name, reference]) =>
       row("td", `${name} stream`, reference.state, "", "")));

@@ -49,7 +49,8 @@ def _trial(truth: Floats, artifact: Floats, leads: Floats, input_db: float) -> T
     return Trial.of(labels, RATE_HZ, np.hstack([truth + added, leads / leads.std(axis=0)]), truth)
 
 
-def output_snr(material: Material) -> Table:
+def output_snr(material: Material, from_s: float = 0.0) -> Table:
+    scored = slice(round(from_s * RATE_HZ), None)
     truth, eyes = _prepared(material)
     rows: list[dict[str, Cell]] = []
     for name, config in _FILTERS.items():
@@ -57,8 +58,9 @@ def output_snr(material: Material) -> Table:
         for place, input_db in enumerate(_INPUT_DB):
             cleaned = _trial(truth, eyes[:, :1], eyes[:, :1], input_db).clean(config).cleaned
             rows[-1][f"paper at {input_db}"] = _TABLE_1[name][place] if name in _TABLE_1 else None
-            rows[-1][f"ours at {input_db}"] = metrics.snr_db(truth, cleaned)
-    return Table("2006, Table 1: output SNR in dB, by input SNR, over the whole signal", rows)
+            rows[-1][f"ours at {input_db}"] = metrics.snr_db(truth[scored], cleaned[scored])
+    span = f"from {from_s:g} s on" if from_s else "over the whole signal"
+    return Table(f"2006, Table 1: output SNR in dB, by input SNR, {span}", rows)
 
 
 def reference_counts(material: Material) -> Table:

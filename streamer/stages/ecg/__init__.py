@@ -4,6 +4,8 @@ Its regressors are, in this order: each lead, made free of movement (_beats); it
 QRS complex; a few bumps locked to that complex, for what no lead explains (the papers' "artificial
 ECG"); and each lead between the complexes, whose P and T waves may couple differently. Nothing is
 locked to the beat beyond the QRS complex, because the brain's own response lies there.
+
+The other stages' references are cleaned too, or an eye lead would bring its heartbeat into the EEG.
 """
 
 from typing import Literal
@@ -86,7 +88,7 @@ def _fit(layout: Layout) -> Records:
     rate_hz = layout.rate_hz
     fit = allocate(
         Fit,
-        channels=layout.eeg_count,
+        channels=layout.column_count,
         leads=len(layout.reference_columns),
         highpass_share=follow_share(_BAND_HZ[0], rate_hz),
         lowpass_share=follow_share(_BAND_HZ[1], rate_hz),
@@ -97,7 +99,7 @@ def _fit(layout: Layout) -> Records:
         is_enabled=1.0,
         level_uv=np.nan,
     )
-    fit["is_enabled"][0, list(layout.spared_channels)] = 0
+    fit["is_enabled"][0, [*layout.spared_channels, *layout.reference_columns]] = 0
     return fit
 
 
@@ -108,7 +110,7 @@ class EcgStage:
         self._fit, self._leads, self._eeg_count = _fit(layout), _leads(layout), layout.eeg_count
         self._regressors = _regressors(len(self._leads))
         size, points = len(self._regressors), TEMPLATE_S * min(layout.rate_hz, _TEMPLATE_RATE_HZ)
-        self._normals, factors = np.zeros((2, size, size, layout.eeg_count))
+        self._normals, factors = np.zeros((2, size, size, layout.column_count))
         templates = np.zeros((len(self._leads), int(points) + 2))
         pairs = allocate(Pair, size * size).reshape(size, size)
         learnt = self._regressors, pairs, self._normals, factors

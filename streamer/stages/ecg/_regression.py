@@ -23,18 +23,21 @@ _CHANGE_KEEP = 0.01  # Of the memory, after a change: a few beats' worth.
 @kernel
 def estimate(fit: Fit, regressors: Records, values: Floats, found: Floats) -> None:
     """Fill `found`, and subtract it from `values`."""
-    found[:] = 0.0
+    for channel in range(len(values)):
+        fit.estimate_uv[channel] = 0.0
     fit.glide_left = glide_left = max(fit.glide_left - fit.glide_step, 0.0)
     for row in range(len(regressors)):
         regressor = regressors[row]
         value = min(max(regressor.value, -regressor.reach), regressor.reach)
         if value != 0:
-            for channel in range(len(found)):
+            for channel in range(len(values)):
                 weight = regressor.weight[channel] - glide_left * regressor.change[channel]
-                found[channel] += value * weight
+                fit.estimate_uv[channel] += value * weight
     for channel in range(len(found)):
-        found[channel] = 0.0 if math.isnan(values[channel]) else found[channel]
-        values[channel] -= found[channel]
+        estimate_uv = fit.estimate_uv[channel]
+        found[channel] = 0.0 if math.isnan(values[channel]) else estimate_uv
+    for channel in range(len(values)):
+        values[channel] -= fit.estimate_uv[channel]
 
 
 @kernel

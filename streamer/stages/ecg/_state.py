@@ -67,6 +67,7 @@ class Fit:
     epochs: float
 
     is_enabled: Row
+    estimate_uv: Row
     level_uv: Row
     white_uv: Row
     quiet_uv2: Row  # White energy before the first epoch,

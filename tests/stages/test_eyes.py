@@ -1,0 +1,209 @@
+"""Claims about the eye canceller, with and without leads. The guard is off."""
+
+import functools
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from streamer import Cascade
+from streamer.adapters.files.trials import load_material
+from streamer.evaluation.papers.puthusserypady import output_snr
+from streamer.evaluation.simulator import Simulator
+from tests.support import brain_events
+from tests.support.cascades import numbered, unguarded
+from tests.support.signals import band, brain, ratio_db, rms, snr_db
+
+RIGS = ["no lead", "vertical and horizontal", "left and right"]
+
+
+@functools.cache
+def simulated(rate_hz=250, duration_s=240, channels=8):
+    return Simulator(channels, rate_hz, seed=5, hum=0, heart=0).take(duration_s)
+
+
+def wear(rig, made):
+    """The labels and signals that a rig gives."""
+    count = made.truth.shape[1]
+    labels, eeg, leads = made.labels[:count], made.signals[:, :count], made.signals[:, -2:]
+    if rig == "left and right":  # Each sees the eyes with its own sign, and the brain alike.
+        eyes = np.outer(leads @ [0.5, 1], [1, -1])
+        return [*labels, "E1", "E2"], np.hstack([eeg, eyes + 0.4 * made.truth[:, 2:4]])
+    if rig == "no lead":
+        return labels, eeg.copy()
+    return [*labels, "VEOG", "HEOG"], np.hstack([eeg, leads])
+
+
+def cleaned(labels, signals, rate_hz=250):
+    return unguarded(labels, rate_hz, "eog").process(signals).cleaned
+
+
+def blink_peaks(vertical, rate_hz):
+    return signal.find_peaks(vertical, vertical.max() / 3, distance=rate_hz / 2)[0]
+
+
+def blink_removed_db(made, output, after_s=30, channel=0):
+    peaks = blink_peaks(made.signals[:, -2], made.rate_hz)
+    half = round(0.25 * made.rate_hz)
+    peaks = peaks[(peaks > after_s * made.rate_hz) & (peaks < len(output) - half)]
+    windows = peaks[:, None] + np.arange(-half, half)
+    before, after = made.artifacts["eog"][:, channel], (output - made.truth)[:, channel]
+    return ratio_db(
+        *(signal.detrend(each[windows].mean(0), type="constant") for each in (before, after))
+    )
+
+
+def between_blinks_s(vertical, rate_hz):
+    peaks_s = blink_peaks(vertical, rate_hz) / rate_hz
+    return [
+        at + 1.1
+        for at, gap in zip(peaks_s, np.diff(peaks_s), strict=False)
+        if gap > 4.6 and at > 30
+    ]
+
+
+@pytest.mark.parametrize("rate_hz", [100, 128, 250, 500, 2048])
+@pytest.mark.parametrize("channels", [1, 8, 64])
+@pytest.mark.parametrize("is_labelled", [True, False])
+def test_blinks_are_removed_without_a_lead(rate_hz, channels, is_labelled):
+    made = simulated(rate_hz, 90, channels)
+    labels, signals = wear("no lead", made)
+    output = cleaned(labels if is_labelled else numbered(channels), signals, rate_hz)
+    assert blink_removed_db(made, output) > 15
+
+
+@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize("name", brain_events.NAMES)
+def test_brain_events_keep_their_size_and_timing(name, rig):
+    labels, signals = wear(rig, simulated())
+    onsets_s = between_blinks_s(simulated().signals[:, -2], 250)
+    shares, wave = brain_events.spread(name, labels), brain_events.wave_uv(name, 250)
+    found = brain_events.survival(
+        functools.partial(cleaned, labels), signals, 250, shares, wave, onsets_s
+    )
+    assert found == [(pytest.approx(1, abs=0.05), 0)] * 8
+
+
+@pytest.mark.parametrize("lead_count", [0, 2])
+@pytest.mark.parametrize("name", brain_events.NAMES)
+def test_brain_events_survive_among_real_blinks(data, name, lead_count):
+    with np.load(data / "corpus/recordings/eyes-usual.npz") as case:
+        labels, signals = list(map(str, case["labels"])), case["x"].astype(float)
+    onsets_s = between_blinks_s(signals[:, labels.index("VEOG")], 250)
+    labels, signals = labels[: 19 + lead_count], signals[:, : 19 + lead_count]
+    shares, wave = brain_events.spread(name, labels), brain_events.wave_uv(name, 250)
+    found = brain_events.survival(
+        functools.partial(cleaned, labels), signals, 250, shares, wave, onsets_s
+    )
+    assert found == [(pytest.approx(1, abs=0.05), 0)] * 19
+
+
+@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize("name", brain_events.NAMES[:3])
+def test_frequent_brain_events_teach_nothing(name, rig):
+    labels, _ = wear(rig, simulated())
+    course = np.tile(np.pad(brain_events.wave_uv(name, 250), (750, 0)), 20)
+    signals = brain(len(course), len(labels)) + np.outer(course, brain_events.spread(name, labels))
+    assert ratio_db(signals[:, :8], cleaned(labels, signals) - signals[:, :8]) > 35
+
+
+@pytest.mark.parametrize("rig", RIGS[:2])
+@pytest.mark.parametrize("fault", ["dead", "railed", "back", "moved"])
+def test_a_lost_frontal_channel_or_a_moved_headset_is_recovered_from_within_30_s(rig, fault):
+    made = simulated()
+    labels, signals = wear(rig, made)
+    later, judged = slice(120 * 250, None), 0 if fault in ("back", "moved") else 2
+    if fault == "moved":
+        signals[later, :8] += made.artifacts["eog"][later] * [0.7, -0.6, 1, -0.5, 0.8, 0, 0, 0]
+    else:
+        signals[slice(120 * 250) if fault == "back" else later, 0] = 187_500 * (fault == "railed")
+    assert blink_removed_db(made, cleaned(labels, signals), 150, judged) > 14
+
+
+@pytest.mark.parametrize("lead", ["VEOG", "HEOG"])
+@pytest.mark.parametrize(("size_uv", "period_s"), [(300, 120), (150, 40), (1000, 400)])
+def test_a_leads_own_drift_stays_out(lead, size_uv, period_s):
+    made = simulated()
+    labels, signals = wear(RIGS[1], made)
+    steady_uv = (cleaned(labels, signals) - made.truth)[30 * 250 :].std(0).max()
+    signals[:, labels.index(lead)] += size_uv * np.sin(
+        np.arange(len(signals)) / 250 / period_s * 2 * np.pi
+    )
+    assert (cleaned(labels, signals) - made.truth)[30 * 250 :].std(0).max() < steady_uv + 4
+
+
+@pytest.mark.parametrize("rate_hz", [128, 250, 1000])
+@pytest.mark.parametrize("size_uv", [30, 100])
+def test_a_leads_own_muscle_noise_stays_out(rate_hz, size_uv):
+    made = simulated(rate_hz, 90)
+    labels, signals = wear(RIGS[1], made)
+    burst = slice(60 * rate_hz, 80 * rate_hz)
+    muscle = band(np.random.default_rng(0).normal(size=(20 * rate_hz, 2)), rate_hz, 20, "high")
+    signals[burst, 8:] += size_uv * muscle / muscle.std()
+    before, after = (
+        band(each, rate_hz, 20, "high")[burst, 0]
+        for each in (made.truth, cleaned(labels, signals, rate_hz))
+    )
+    assert rms(after) < 1.25 * rms(before)
+
+
+def test_a_leads_own_heartbeat_stays_out():
+    made, errors_uv = Simulator(hum=0, heart=0, seed=2).take(120), []
+    for share in (0, 0.15):
+        signals = made.signals.copy()
+        signals[:, 9:] += share * signals[:, 8:9]
+        output = unguarded(made.labels, 250).process(signals).cleaned
+        errors_uv.append((output - made.truth)[30 * 250 :, 0].std())
+    assert errors_uv[1] < 1.5 * errors_uv[0]
+
+
+@pytest.mark.parametrize("rig", RIGS[:2])
+@pytest.mark.parametrize("lost", [3, 12, 25, 500])
+def test_a_gap_in_a_blink_shifts_nothing(rig, lost):
+    made = simulated()
+    (labels, signals), cut = wear(rig, made), blink_peaks(made.signals[:, -2], 250)[15] - 20
+    cascade = unguarded(labels, 250, "eog")
+    cascade.process(signals[:cut])
+    cascade.skip(lost)
+    estimate = cascade.process(signals[cut + lost :]).artifacts["eog"][250:1500, 0]
+    is_still = np.abs(made.artifacts["eog"][cut + lost :][250:1500, 0]) < 1
+    assert np.abs(np.median(estimate[is_still])) < 5
+
+
+@pytest.mark.parametrize("rig", RIGS)
+def test_it_starts_and_stops_acting_without_a_step(rig):
+    labels, signals = wear(rig, simulated())
+    steps_uv = np.abs(np.diff(cleaned(labels, signals), axis=0)).max()
+    assert steps_uv < 1.5 * np.abs(np.diff(signals[:, :8], axis=0)).max()
+
+
+def test_a_left_and_a_right_lead_need_no_labels():
+    labels, signals = wear(RIGS[2], simulated())
+    named, unnamed = (
+        cleaned([*labels[:8], *leads], signals) for leads in (("LOC", "ROC"), ("EOG1", "EOG2"))
+    )
+    np.testing.assert_array_equal(named, unnamed)
+    assert (
+        snr_db(simulated().truth, named, 250) > snr_db(simulated().truth, signals[:, :8], 250) + 8
+    )
+
+
+def test_without_its_leads_the_default_goes_on_from_the_eeg_and_leads_only_stops():
+    made = simulated()
+    labels, signals = wear(RIGS[1], made)
+    signals[120 * 250 :, 8:] = np.nan
+    default, strict = (Cascade(labels, 250, preset) for preset in ("default", "leads-only"))
+    for cascade in (default, strict):
+        assert snr_db(made.truth[:30_000], cascade.process(signals[:30_000]).cleaned, 250) > 15
+        assert cascade.status()["eog"].corrects_from == "leads"
+    output = np.vstack([made.truth[:30_000], default.process(signals[30_000:]).cleaned])
+    assert blink_removed_db(made, output, 122) > 15
+    assert default.status()["eog"].corrects_from == "eeg"
+    assert not strict.process(signals[30_000:]).artifacts["eog"][1000:].any()
+    assert strict.status()["eog"].state == "no_reference"
+
+
+def test_it_matches_the_h_infinity_filters_once_it_has_seen_a_few_blinks(data):
+    rows = {row["filter"]: row for row in output_snr(load_material(data)[0], from_s=46).rows}
+    for column in ("ours at -20", "ours at -10", "ours at 0"):
+        assert rows["default"][column] > max(rows[name][column] for name in ("hinf-tv", "hinf-ew"))

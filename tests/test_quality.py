@@ -1,0 +1,26 @@
+"""Holds the cleaning to the targets of the scorecard and of the corpus of real people."""
+
+import re
+import subprocess
+import sys
+
+# Targets that are not reached, with the figure that must not get worse. docs/performance.md says why.
+SHORT = {}
+
+
+def score(script):
+    return subprocess.run([sys.executable, script], capture_output=True, text=True)
+
+
+def test_every_scorecard_target_is_met(data):
+    done = score(data / "scorecard/score.py")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_corpus_targets_that_were_reached_still_are(data):
+    done = score(data / "corpus/score.py")
+    *rows, total = done.stdout.splitlines()[1:]
+    assert len(rows) == int(re.search(r"of (\d+)", total)[1]), done.stdout + done.stderr
+    for row in rows:
+        case, measure, target, ours = row[:34].strip(), row[34:43].strip(), row[49:57], row[57:64]
+        assert float(ours) >= SHORT.get((case, measure), float(target)), row
