@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 
-# Targets that are not reached, with the figure that must not get worse. docs/performance.md says why.
+# Targets that are not reached, each with a figure to keep. docs/performance.md says why.
 SHORT = {}
 
 

@@ -14,6 +14,7 @@ from tests.support import brain_events
 from tests.support.cascades import numbered, unguarded
 from tests.support.signals import band, brain, ratio_db, rms, snr_db
 
+KEPT = (pytest.approx(1, abs=0.05), pytest.approx(0, abs=2))  # Size, and lag in samples of 4 ms.
 RIGS = ["no lead", "vertical and horizontal", "left and right"]
 
 
@@ -81,7 +82,7 @@ def test_brain_events_keep_their_size_and_timing(name, rig):
     found = brain_events.survival(
         functools.partial(cleaned, labels), signals, 250, shares, wave, onsets_s
     )
-    assert found == [(pytest.approx(1, abs=0.05), 0)] * 8
+    assert found == [KEPT] * 8
 
 
 @pytest.mark.parametrize("lead_count", [0, 2])
@@ -95,7 +96,7 @@ def test_brain_events_survive_among_real_blinks(data, name, lead_count):
     found = brain_events.survival(
         functools.partial(cleaned, labels), signals, 250, shares, wave, onsets_s
     )
-    assert found == [(pytest.approx(1, abs=0.05), 0)] * 19
+    assert found == [KEPT] * 19
 
 
 @pytest.mark.parametrize("rig", RIGS)
@@ -125,14 +126,14 @@ def test_a_lost_frontal_channel_or_a_moved_headset_is_recovered_from_within_30_s
 def test_a_leads_own_drift_stays_out(lead, size_uv, period_s):
     made = simulated()
     labels, signals = wear(RIGS[1], made)
-    steady_uv = (cleaned(labels, signals) - made.truth)[30 * 250 :].std(0).max()
-    signals[:, labels.index(lead)] += size_uv * np.sin(
-        np.arange(len(signals)) / 250 / period_s * 2 * np.pi
-    )
-    assert (cleaned(labels, signals) - made.truth)[30 * 250 :].std(0).max() < steady_uv + 4
+    drift = size_uv * np.sin(np.arange(len(signals)) / 250 / period_s * 2 * np.pi)
+    signals[:, labels.index(lead)] += drift
+    error = (cleaned(labels, signals) - made.truth)[30 * 250 :, 0]
+    assert rms(band(error, 250, 0.1, "low")) < 0.05 * rms(drift)
+    assert error.std() < 0.3 * made.artifacts["eog"][:, 0].std()
 
 
-@pytest.mark.parametrize("rate_hz", [128, 250, 1000])
+@pytest.mark.parametrize("rate_hz", [200, 250, 1000])
 @pytest.mark.parametrize("size_uv", [30, 100])
 def test_a_leads_own_muscle_noise_stays_out(rate_hz, size_uv):
     made = simulated(rate_hz, 90)

@@ -26,7 +26,7 @@ _FAST_QUALITY = 2.0  # About 15 to 25 Hz.
 _BLINK_LOW_HZ = 1.0  # Where a blink stands out from the EEG most.
 _BLINK_DRIFT_HZ = 0.05  # A second pole, since one would pass a steady drift.
 _BLINK_HIGH_HZ = 9.0
-_GAZE_LOW_HZ = 0.6  # Where eye movements do.
+_GAZE_LOW_HZ = 0.55  # Where eye movements do.
 _GAZE_DRIFT_HZ = 0.2
 _GAZE_HIGH_HZ = 5.0
 _EDGE_HZ = 18.0  # The eyes have little above this, except at their edges.
@@ -69,6 +69,9 @@ def _rig(layout: Layout, leads_only: bool) -> Records:
     frame_samples = math.ceil(rate_hz / _FRAME_RATE_HZ)
     centre_rad = 2 * math.pi * min(_FAST_HZ / rate_hz, 0.3)
     gain = 1 / (1 + math.tan(centre_rad / _FAST_QUALITY / 2))
+    places = np.array(frontness(layout.eeg_labels))
+    if np.isnan(places).mean() > 0.5:  # A few names among numbers cannot show a pattern.
+        places[:] = np.nan
     rigs = allocate(
         Rig,
         rate_hz=rate_hz,
@@ -85,7 +88,7 @@ def _rig(layout: Layout, leads_only: bool) -> Records:
         is_enabled=1.0,
     )
     rigs["column"][0, : len(scalp) + len(leads)] = [*scalp, *leads]
-    rigs["frontness"][0, : len(scalp)] = np.take(frontness(layout.eeg_labels), scalp)
+    rigs["frontness"][0, : len(scalp)] = places[scalp]
     rigs["is_enabled"][0, list(layout.spared_channels)] = 0
     return rigs
 

@@ -128,16 +128,18 @@ def _width_s(rig: Rig, space: Space, blinks: Blinks, frame: int) -> tuple[float,
 @kernel
 def _needed_score(rig: Rig, band_uv: Floats, width_s: float) -> float:
     """The less the EEG's pattern alone says "blink", the more an event must stand out."""
-    largest_uv, top, bottom = 0.0, -math.inf, math.inf
+    largest_uv, highest_uv, top, bottom = 0.0, -math.inf, -math.inf, math.inf
     for row in range(int(rig.first_lead)):
         if rig.is_present[row]:
             largest_uv = band_uv[row] if abs(band_uv[row]) > abs(largest_uv) else largest_uv
+            highest_uv = max(highest_uv, band_uv[row])
             if not math.isnan(rig.frontness[row]):
                 top, bottom = max(top, rig.frontness[row]), min(bottom, rig.frontness[row])
     if top - bottom < 0.5:
-        if largest_uv > 0:
-            return _ALONE_Z2
-        return _UNLABELLED_Z2 if top <= 0.2 and width_s < 0.2 else math.inf
+        if largest_uv > 0:  # Behind the forehead, a lone positive wave is more often the brain's.
+            return math.inf if -math.inf < top < 0.5 else _ALONE_Z2
+        is_steep = highest_uv > 0.25 * largest_uv  # A K-complex is negative everywhere.
+        return _UNLABELLED_Z2 if top == -math.inf and is_steep and width_s < 0.17 else math.inf
     front_uv, fronts, rest_uv, rests = 0.0, 0, 0.0, 0
     for row in range(int(rig.first_lead)):
         if rig.is_present[row] and rig.frontness[row] > top - 0.1:
@@ -146,7 +148,8 @@ def _needed_score(rig: Rig, band_uv: Floats, width_s: float) -> float:
             rest_uv, rests = rest_uv + band_uv[row], rests + 1
     if front_uv / fronts - rest_uv / rests <= _STEEPNESS * abs(largest_uv):
         return math.inf
-    return _BLINK_Z2 if front_uv / fronts > 0.6 * abs(largest_uv) else _INVERTED_Z2
+    is_frontal = top >= 0.5 and front_uv / fronts > 0.6 * abs(largest_uv)
+    return _BLINK_Z2 if is_frontal else _INVERTED_Z2
 
 
 @kernel
@@ -191,13 +194,17 @@ def _has_changed(space: Space, blinks: Blinks, frame: int) -> bool:
 def _begin_lesson(rig: Rig, space: Space, blinks: Blinks, frame: int, misfit: float) -> None:
     keep = 1 - 1 / _MEMORY_BLINKS
     if space.source_count and _has_changed(space, blinks, frame):
-        keep = 0.02 / blinks.lessons
+        keep, rig.has_moved = 0.02 / blinks.lessons, 1.0
     size = dot(space, space.filters[0], blinks.past_band_uv[frame % FRAMES])
     if space.source_count and size > 0:
         slope = _most(blinks.past_slope, frame - _frames(rig, 0.15), frame) / size
         blinks.usual_slope += max(1 / (blinks.lessons + 1), 0.1) * (
-            min(slope, 1.0) - blinks.usual_slope
+            min(max(slope, 0.1), 1.0) - blinks.usual_slope
         )
+    for row in range(int(space.witnesses)):  # A witness that earlier blinks did not have.
+        seen_uv2 = space.events_uv2[row, int(rig.column[row])] / (space.event_frames + TINY)
+        if rig.is_present[row] and seen_uv2 < space.brain_uv2[row, row] / 100 and blinks.lessons:
+            keep = 0.02 / blinks.lessons
     blinks.lessons = keep * blinks.lessons + 1
     learn_event(rig, space, space.quiet_uv2, 0.0, keep)
     for row in range(int(space.witnesses)):

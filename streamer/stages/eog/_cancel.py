@@ -1,4 +1,4 @@
-"""What happens at every sample: listen, subtract blinks, then subtract what the leads still show."""
+"""What happens at every sample: listen, then subtract blinks and what the leads still show."""
 
 import math
 

@@ -30,7 +30,7 @@ _DEEP_RATIO = 90.0  # Slow over fast power. Awake it is under 40, in deep sleep 
 _MEMORY_S = 200.0  # Of eye activity.
 _FIRST_LESSON_S = 0.15  # About a saccade.
 _GLIDE_S = 0.04  # New weights take over within the rise of the event that taught them.
-_MIDDLE_S = 0.3  # Parts what is sharp from where the gaze is held.
+_MIDDLE_S = 0.5  # Parts what is sharp from where the gaze is held.
 _SLOW_S = 25.0  # Any shorter, and each movement would get a false tail.
 _LAG_S = 3.0  # Several saccades long, and short against an electrode's drift.
 _CATCH_UP_S = 2.0  # The slow baseline's memory while a lead drifts.
@@ -39,6 +39,9 @@ _MOVING_RATIO = 60.0  # A clear event, during which the slow baseline
 _MOVING_DISCOUNT = 0.9  # follows this much less.
 _SEEDED_S = 5.0  # A few events long.
 _PROOF_RATIO = 12.0  # or if it has lately exceeded this for a saccade's length.
+_PEAK_RATIO = 2.0  # The EEG's usual envelope over its mean power.
+_BRAIN_EVENT = 6.0  # Times the EEG's usual slow power. Beyond it, a lead must show more.
+_LET_GO_S = 0.1  # Within the rise of a slow wave.
 _ACTIVITY_S = 5.0  # A held gaze is believed for a few times this after a movement.
 _SHARP_CHECK_S = 0.5  # An event.
 _HELD_CHECK_S = 6.0  # Several slow cycles.
@@ -178,7 +181,8 @@ def _follow_slow_waves(rig: Rig, space: Space, gaze: Gaze) -> None:
     step = max(rig.frame_s / _DEPTH_S, min(10 / (rig.frames + 1), 0.3))
     rig.slow_waves *= 1 + step * (_DEPTH_QUANTILE - (rig.slow_waves_now < rig.slow_waves))
     depth = 1 + (rig.slow_waves / _DEEP_RATIO) ** 3
-    gaze.brain_power = max(rig.slow_waves_now, _LEAST_RATIO) * depth
+    surge = max(rig.slow_waves_now / (_BRAIN_EVENT * rig.slow_waves + TINY), 1.0)
+    gaze.brain_power = max(rig.slow_waves_now, _LEAST_RATIO) * depth * min(surge, 3.0)
     gaze.teaching_power = max(whole, _LEAST_RATIO) * depth
 
 
@@ -195,7 +199,8 @@ def _check_against_eeg(rig: Rig, space: Space, gaze: Gaze, part: int, memory_s: 
             for other in range(sources):
                 left_uv -= space.patterns_uv[other, column] * space.white[other]
             claim_uv = space.patterns_uv[source, column] * space.white[source]
-            weight = rig.is_present[row] * claim_uv / (space.quiet_uv2[column] + TINY)
+            usual_uv2 = rig.fast_uv2[row] * rig.slow_waves / _PEAK_RATIO
+            weight = rig.is_present[row] * claim_uv / (usual_uv2 + TINY)
             claimed, wrong = claimed + weight * claim_uv, wrong - weight * left_uv
         follow = min(rig.frame_s / memory_s, 1.0)
         gaze.claimed[part, source] += follow * (claimed + TINY - gaze.claimed[part, source])
@@ -220,8 +225,9 @@ def learn_gaze(rig: Rig, space: Space, gaze: Gaze, blink_gate: float) -> None:
     weight = opening(ratio, _TEACH_RATIO) * (1 - blink_gate) / (1 + ratio / _LARGEST_RATIO)
     if weight > 0 and rig.frames * rig.frame_s > _WARM_UP_S:
         keep = 1 - weight * rig.frame_s / _MEMORY_S
-        if _has_changed(rig, space, gaze, weight):
-            keep = min(0.3 / (space.event_frames * rig.frame_s), 1.0)
+        if _has_changed(rig, space, gaze, weight) or rig.has_moved:
+            rig.has_moved = 0.0
+            keep = min(_FIRST_LESSON_S * 2 / (space.event_frames * rig.frame_s + TINY), 1.0)
         learn_event(rig, space, gaze.filled_uv, weight, keep)
         gaze.brain_energy = keep * gaze.brain_energy + weight * rig.slow_waves_now
         for source in range(int(space.source_count)):
@@ -281,6 +287,8 @@ def estimate_gaze(rig: Rig, space: Space, gaze: Gaze) -> None:
         space.envelope[source] = max(release * space.envelope[source], size * size, TINY)
         space.gate[source] = gate = opening(space.envelope[source], _OPEN_RATIO * gaze.brain_power)
         activity = gaze.activity[source] * (1 - rig.step_s / _ACTIVITY_S) + TINY
+        if rig.slow_waves_now > _BRAIN_EVENT * rig.slow_waves:  # The lead now holds that too.
+            activity = max(activity - rig.step_s * (1 - gate) / _LET_GO_S, TINY)
         gaze.activity[source] = min(max(activity, gate * _ACTIVITY_PEAK), activity + 5 * rig.step_s)
         filters = space.filters[source]
         amount = gate * gaze.trust[0, source] * dot(space, filters, space.scratch)

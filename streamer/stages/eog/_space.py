@@ -14,6 +14,7 @@ _EVIDENCE = 0.3  # The squared z-score below which a channel's part in a pattern
 _REACH_Z2 = 11.0  # A source that no EEG channel shows this clearly is the lead's own.
 _COHERENT_S = 0.1  # In the eyes' band the EEG gives one independent value in this time.
 _SWIFT_S = 0.05  # A saccade.
+_ROUGH_WEIGHT = 1.3  # Noise counts for a little more than an edge.
 _ROUGH_S = 0.15  # The start of a muscle burst.
 
 
@@ -77,7 +78,7 @@ def keep_edges(rig: Rig, space: Space, slot: int, value: float) -> float:
     swift, rough = space.swift[slot] ** 2 + TINY, (rest - space.swift[slot]) ** 2 + TINY
     space.swiftness[slot] += min(rig.step_s / _SWIFT_S, 1.0) * (swift - space.swiftness[slot])
     space.roughness[slot] += rig.step_s / _ROUGH_S * (rough - space.roughness[slot])
-    noise = space.roughness[slot] / space.swiftness[slot]
+    noise = _ROUGH_WEIGHT * space.roughness[slot] / space.swiftness[slot]
     return float(space.course[slot] + rest / (1 + noise * noise))
 
 
@@ -108,16 +109,20 @@ def learn_event(rig: Rig, space: Space, band_uv: Floats, weight: float, keep: fl
 def factorise(rig: Rig, space: Space) -> None:
     """Cholesky. An absent witness gets a row and a column of zeros."""
     for row in range(int(space.witnesses)):
-        for column in range(row + 1):
+        own_uv2 = left_uv2 = space.brain_uv2[row, row]
+        for column in range(row):
             value = space.brain_uv2[row, column]
             for inner in range(column):
                 value -= space.factor[row, inner] * space.factor[column, inner]
-            if column < row:
-                space.factor[row, column] = value * space.factor[column, column]
-            elif rig.is_present[row + int(space.first)] and space.brain_uv2[row, row] > TINY:
-                space.factor[row, row] = 1 / math.sqrt(max(value, 0.0) + space.loading_uv2[row])
-            else:
-                space.factor[row, row] = 0.0
+            space.factor[row, column] = value = value * space.factor[column, column]
+            left_uv2 -= value * value
+        if left_uv2 < -space.loading_uv2[row] / 2:  # It was away, and its covariances do not fit.
+            left_uv2 = own_uv2
+            for column in range(row):
+                space.factor[row, column] = 0.0
+        is_known = rig.is_present[row + int(space.first)] and own_uv2 > TINY
+        left_uv2 += space.loading_uv2[row] + 1e-9 * own_uv2
+        space.factor[row, row] = 1 / math.sqrt(left_uv2) if is_known else 0.0
 
 
 @kernel

@@ -35,6 +35,7 @@ class Rig:
     slow_waves: float  # The EEG's slow power over its fast power: usually, and now.
     slow_waves_now: float
     is_bridging: float
+    has_moved: float  # Blinks have shown that the electrodes lie elsewhere now.
 
     column: ByWitness
     frontness: ByWitness  # 1 on the forehead, -1 at the back, NaN if the label does not tell.
