@@ -10,15 +10,23 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from streamer.presets import preset_names, preset_values
 from streamer.signals import limits
 from streamer.signals.channels import ChannelSettings, ReferenceRole, Selector
+from streamer.stages.bursts import BurstsSettings
 from streamer.stages.ecg import EcgSettings
 from streamer.stages.eog import EogSettings
+from streamer.stages.filter import FilterSettings
 from streamer.stages.mains import MainsSettings
 from streamer.stages.published.adaptive import AdaptiveSettings
 from streamer.stages.published.asef import AsefSettings
 from streamer.support.settings import Settings, validate
 
 AnyStage = Annotated[
-    MainsSettings | EcgSettings | EogSettings | AdaptiveSettings | AsefSettings,
+    MainsSettings
+    | EcgSettings
+    | EogSettings
+    | BurstsSettings
+    | FilterSettings
+    | AdaptiveSettings
+    | AsefSettings,
     Field(discriminator="kind"),
 ]
 
@@ -30,6 +38,8 @@ class CascadeSettings(Settings):
     stages: tuple[AnyStage, ...] | None = Field(None, min_length=1, max_length=limits.MAX_STAGES)
     mains_hz: float | None = Field(None, ge=15, le=70)
     guard: bool | None = None
+    highpass_hz: float | None = Field(None, ge=0.001)
+    lowpass_hz: float | None = Field(None, ge=0.01)
 
     @field_validator("preset")
     @classmethod
@@ -45,10 +55,26 @@ class CascadeSettings(Settings):
             raise ValueError("give either preset or stages, not both")
         if len(set(names)) < len(names):
             raise ValueError(f"each stage needs a name of its own; got {', '.join(names)}")
+        self._appended()
         return self
 
     def resolved_stages(self) -> tuple[AnyStage, ...]:
-        return self._preset().resolved_stages() if self.stages is None else self.stages
+        own = self._preset().resolved_stages() if self.stages is None else self.stages
+        return own + self._appended()
+
+    def prefilter(self) -> str:
+        """The filters that are applied, as EDF's prefilter field has them."""
+        stages = self.resolved_stages()
+        return " ".join(each.describe() for each in stages if isinstance(each, FilterSettings))
+
+    def _appended(self) -> tuple[FilterSettings, ...]:
+        if not (self.highpass_hz or self.lowpass_hz):
+            return ()
+        is_taken = any(stage.name == "filter" for stage in self.stages or ())
+        corners = {"highpass_hz": self.highpass_hz, "lowpass_hz": self.lowpass_hz}
+        return (
+            validate(FilterSettings, {"name": "last-filter" if is_taken else "filter", **corners}),
+        )
 
     def is_guarded(self) -> bool:
         if self.guard is not None:
@@ -114,6 +140,7 @@ class ReplaySettings(Settings):
 
 class OutputSettings(Settings):
     carry_other_channels: bool = False
+    events: bool = False
 
 
 class MqttSettings(Settings):

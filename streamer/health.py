@@ -55,6 +55,7 @@ class Health(_Snapshot):
     mains_hz: float | None = None
     stages: dict[str, StageHealth] = {}
     references: dict[str, ReferenceHealth] = {}
+    events: dict[str, int] = {}
     bad_channels: dict[str, str] = {}
     conditions: dict[str, str] = {}
 

@@ -1,5 +1,7 @@
 """The path of a sample, shared by live streams, replay and files: scale, align, clean."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.cascade import Cascade
+from streamer.cascade.events import Event
 from streamer.config import Config
 from streamer.signals.channels import resolve_montage, resolve_scales
 from streamer.signals.streams import Block, Channel, Stream
@@ -14,6 +17,7 @@ from streamer.support.compiled import Flags, Floats
 from streamer.support.delay import DelayLine
 from streamer.support.text import listing
 from streamer.timing.clock import StreamClock
+from streamer.timing.history import StampHistory
 from streamer.timing.reference import Reference
 
 _PLAUSIBLE_STEP_UV = (0.2, 20_000.0)  # For the largest recent step from sample to sample.
@@ -77,11 +81,21 @@ class Pipeline:
         scales = resolve_scales(stream.channels, self.montage.roles, config.channels)
         self.scales_uv = np.array([scale or 1.0 for scale in scales])
         self._unscaled = [self.montage.labels[i] for i in self.eeg_indices if scales[i] is None]
-        self.clock = StreamClock(self.rate_hz)
-        self._waiting = _BlockDelay(self._wait_samples, len(scales))
+        self.event_listeners: list[Callable[[Event, float], None]] = []
+        """Each gets every event with its onset's stamp. Add them before the first block."""
+        self._start()
+
+    def rewind(self) -> None:
+        """Keep what was learnt, and take the next block as the same recording's first."""
+        self.cascade.rewind()
+        self._start()
+
+    def _start(self) -> None:
+        self.clock, self._history = StreamClock(self.rate_hz), StampHistory(self.rate_hz)
+        self._waiting = _BlockDelay(self._wait_samples, len(self.scales_uv))
         self._waiting_times = DelayLine(self._wait_samples, None, np.nan)
         self._waiting_skips = DelayLine(self._wait_samples, None, np.nan)
-        self._behind = _BlockDelay(self.cascade.delay_samples, len(scales))
+        self._behind = _BlockDelay(self.cascade.delay_samples, len(self.scales_uv))
 
     def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
         """Take a block, and return what is ready to leave. Only live blocks have `arrived_s`."""
@@ -137,12 +151,21 @@ class Pipeline:
         if references is not None:
             signals = np.hstack([signals, references])
         cleaned, artifacts = self.cascade.process(signals)
+        if self.event_listeners:
+            self._tell_events(block.stamps_s)
         if not self.cascade.delay_samples:
             return [Output(cleaned, artifacts, block.stamps_s, block.samples, references)]
         block, real = self._behind.delayed(block)
         artifacts = {name: artifact[real] for name, artifact in artifacts.items()}
         output = Output(cleaned[real], artifacts, block.stamps_s, block.samples)
         return [output] if real.any() else []
+
+    def _tell_events(self, stamps_s: Floats) -> None:
+        self._history.add(stamps_s)
+        for event in self.cascade.take_events():
+            if not math.isnan(stamp_s := self._history.stamp_s(event.onset_sample)):  # Padding.
+                for listener in self.event_listeners:
+                    listener(event, stamp_s)
 
     def output_channels(self) -> list[Channel]:
         """The source's channels, with the EEG described as it leaves."""

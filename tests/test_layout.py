@@ -78,6 +78,7 @@ def test_kernels_use_nothing_from_other_folders_since_the_cache_would_miss_edits
             each.asname or each.name
             for node in tree.body
             if isinstance(node, ast.ImportFrom) and node.module.startswith("streamer")
+            if not node.module.startswith("streamer.support")
             if node.module.rpartition(".")[0] != ".".join(path.parent.relative_to(root).parts)
             for each in node.names
         }
@@ -94,11 +95,7 @@ def test_the_manuals_recipe_adds_a_stage(tmp_path):
     recipe = re.search(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)[1]
     copy = shutil.copytree(ROOT / "streamer", tmp_path / "streamer")
     (copy / "stages/mean.py").write_text(textwrap.dedent(recipe))
-    config = (
-        (copy / "config.py")
-        .read_text()
-        .replace("MainsSettings |", "MeanSettings | MainsSettings |")
-    )
+    config = (copy / "config.py").read_text().replace("Annotated[", "Annotated[MeanSettings |")
     line = "from streamer.stages.mean import MeanSettings\n"
     (copy / "config.py").write_text(config.replace("AnyStage =", line + "AnyStage ="))
     program = """

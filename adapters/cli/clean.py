@@ -3,6 +3,7 @@
 import signal
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -60,12 +61,22 @@ def clean(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster.")
     ] = None,
+    highpass: options.Highpass = None,
+    lowpass: options.Lowpass = None,
+    annotate: Annotated[
+        bool, typer.Option("--annotate", help="Write blinks, bursts and bad stretches.")
+    ] = False,
+    learn_first: Annotated[
+        bool, typer.Option("--learn-first", help="Learn first, so as to clean the start too.")
+    ] = False,
 ) -> None:
     """Clean recordings with the same cascade as a live stream."""
     from ..files.batch import clean_files
     from ..files.cleaning import Job, clean_file
 
-    config = load_config(config_file, {"cascade.preset": preset})
+    flags = {"preset": preset, "highpass_hz": highpass, "lowpass_hz": lowpass}
+    config = load_config(config_file, {f"cascade.{key}": value for key, value in flags.items()})
+    make_job = partial(Job, force=force, annotate=annotate, learn_first=learn_first)
     artifacts = artifacts and _recording_path(artifacts, "--artifacts")
     to_folder = output.is_dir() or not output.suffix
     if not to_folder and (len(files) > 1 or file_format or scheduler):
@@ -79,7 +90,7 @@ def clean(
             bar.update(task, completed=done)
 
         if not to_folder:
-            job = Job(files[0], _recording_path(output, "-o"), config, artifacts, report, force)
+            job = make_job(files[0], _recording_path(output, "-o"), config, artifacts, report)
             remarks = clean_file(job, progress)
             print(*map(plain, [f"cleaned {job.source} into {job.output}", *remarks]), sep="\n  ")
             return
@@ -89,13 +100,12 @@ def clean(
                 f".{file_format}" if file_format else source.suffix.lower(), ".hea"
             )
             target = (output / f"{_stem(source)}{suffix}").absolute()
-            job = Job(
+            job = make_job(
                 source.absolute(),
                 target,
                 config,
                 _for_file(artifacts, source),
                 _for_file(report, source),
-                force,
             )
             first = planned.setdefault(target, job).source
             # A record's header and its samples name one recording.

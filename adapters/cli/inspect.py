@@ -47,11 +47,13 @@ def streams(config_file: options.ConfigOption = None) -> None:
 
 def _cascade_lines(config: Config) -> list[str]:
     """What can be said before a source is known."""
-    rate_hz = config.source.rate_hz or _EXAMPLE_RATE_HZ
+    stages = config.cascade.resolved_stages()
+    corners_hz = [getattr(each, "lowpass_hz", None) or 0.0 for each in stages]
+    rate_hz = config.source.rate_hz or max(_EXAMPLE_RATE_HZ, 2.5 * max(corners_hz))
     layout = Layout(rate_hz, ("EEG",), 2, (1,), ("reference",))
     lines = [f"reference {each.title}: {each.resolved_role}" for each in config.references]
     delay = round(config.source.reference_wait_s * rate_hz) if config.references else 0
-    for stage in config.cascade.resolved_stages():
+    for stage in stages:
         wanted = stage.wanted_references
         needs = f", if the source has {wanted if isinstance(wanted, str) else list(wanted or ())}"
         lines.append(f"stage {stage.name}: {stage.describe()}{needs * stage.needs_references}")

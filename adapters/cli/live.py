@@ -63,6 +63,12 @@ def run(
     start: options.Start = None,
     loop: options.Loop = None,
     wait_for_consumer: options.Wait = None,
+    highpass: options.Highpass = None,
+    lowpass: options.Lowpass = None,
+    events: Annotated[
+        bool | None,
+        typer.Option("--events/--no-events", help="Publish blinks and bursts as markers."),
+    ] = None,
 ) -> None:
     """Clean a live stream or a replayed file, and publish the result over LSL."""
     set_up_early_logging(log_format)
@@ -72,6 +78,9 @@ def run(
         "source.name": stream,
         "references": [{"type": each} for each in reference] if reference else None,
         "cascade.preset": preset,
+        "cascade.highpass_hz": highpass,
+        "cascade.lowpass_hz": lowpass,
+        "output.events": events,
         "mqtt.url": mqtt,
         "http.port": http,
         "http.host": http_host,

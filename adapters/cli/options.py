@@ -34,3 +34,9 @@ Http = Annotated[
 LogFormat = Annotated[
     Literal["text", "json"] | None, typer.Option(help="json writes one object a line.")
 ]
+Highpass = Annotated[
+    float | None, typer.Option(metavar="HZ", help="End the cascade with this high-pass.")
+]
+Lowpass = Annotated[
+    float | None, typer.Option(metavar="HZ", help="End the cascade with this low-pass.")
+]

@@ -20,7 +20,8 @@ from streamer.support.text import listing
 from .derived import Cleaned, Estimates, Spool
 from .edf_reader import EdfRecording
 from .edf_writer import write_edf
-from .offline import run_tracks
+from .events import Annotator
+from .offline import learn_from, run_tracks
 from .opening import fit_to_file, open_tracks
 from .recording import Recording
 from .track import FrameTrack, Track
@@ -41,6 +42,8 @@ class Job:
     artifacts: Path | None = None
     report: Path | None = None
     force: bool = False
+    annotate: bool = False
+    learn_first: bool = False
 
 
 def _check_free(target: Path, recording: Recording, force: bool) -> None:
@@ -100,11 +103,16 @@ def _clean(
     main: Track,
     tracks: Sequence[Track],
     scratch: Path,
+    annotator: Annotator | None,
     progress: Callable[[float], None],
 ) -> tuple[list[Spool], "Summary | None", list[str]]:
     spools, summary, remarks, passes = [], None, [], _passes(recording, main, job.config)
     for number, (track, size) in enumerate(passes):
         pipeline = _build_pipeline(track, job.config)
+        if job.learn_first:
+            learn_from(pipeline, track, tracks)
+        if annotator and not number:
+            pipeline.event_listeners.append(annotator)
         if job.report and not number:
             from ..report.summary import Summary
 
@@ -178,8 +186,14 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
                 staged[target] = Path(folder) / target.name
             scratch = staged[job.output].parent / "spools"
             scratch.mkdir()
-            spools, summary, remarks = _clean(job, recording, track, tracks, scratch, progress)
-            remarks += _write(Cleaned(recording, spools), recording, staged[job.output])
+            rate_hz = None if isinstance(track, FrameTrack) else track.stream.rate_hz
+            annotator = Annotator(rate_hz) if job.annotate else None
+            spools, summary, remarks = _clean(
+                job, recording, track, tracks, scratch, annotator, progress
+            )
+            added = annotator.annotations(recording.duration_s) if annotator else []
+            cleaned = Cleaned(recording, spools, config.cascade.prefilter(), added)
+            remarks += _write(cleaned, recording, staged[job.output])
             if job.artifacts:
                 _write(Estimates(recording, spools), recording, staged[job.artifacts])
             if job.report and summary:

@@ -38,15 +38,22 @@ class _View(Recording):
         self.frame_count, self.frame_s = source.frame_count, source.frame_s
 
     def annotations(self) -> list[Annotation]:
-        return self._source.annotations()
+        return sorted([*self._source.annotations(), *self.added], key=lambda note: note.onset_s)
 
 
 class Cleaned(_View):
-    def __init__(self, source: Recording, spools: Sequence[Spool]) -> None:
+    def __init__(
+        self,
+        source: Recording,
+        spools: Sequence[Spool],
+        prefilter: str = "",
+        added: Sequence[Annotation] = (),
+    ) -> None:
         super().__init__(source, spools)
+        self.added = added
         changed = {index for spool in spools for index in spool.channels}
         self.signals = [
-            replace(signal, step=0.0) if index in changed else signal
+            replace(signal, step=0.0, prefilter=prefilter) if index in changed else signal
             for index, signal in enumerate(source.signals)
         ]
 

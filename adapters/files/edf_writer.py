@@ -4,6 +4,7 @@ From an EDF or BDF source, every header field and annotation that still holds is
 """
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,22 @@ from .recording import Recording, Signal
 from .scaling import Span, plain_unit, quantise, scan, stored_range
 
 
+def _filters(before: bytes, added: str) -> bytes:
+    """Readers take the first HP and the first LP, so the narrower of each goes first."""
+    parts = [before.strip()]
+    for each in added.encode().split():
+        old = re.search(each[:3] + rb" *(\d+\.?\d*)", before)
+        is_wider = old and (float(old[1]) > float(each[3:-2])) == each.startswith(b"HP")
+        parts.insert(len(parts) if is_wider else parts.index(before.strip()), each)
+    return b" ".join(parts).strip()
+
+
 def _signal_fields(signal: Signal, span: Span, most: int) -> tuple[list[bytes], float, float]:
     """A channel's header, and the step and offset by which its values are stored."""
     unit = ascii_field(plain_unit(signal.unit))
     fields = list(signal.edf_fields) or [ascii_field(signal.label), b"", unit, *[b""] * 7]
+    if signal.prefilter:
+        fields[field.FILTERS] = _filters(fields[field.FILTERS], signal.prefilter)
     ranges = slice(field.PHYSICAL_MIN, field.DIGITAL_MAX + 1)
     if not signal.step:
         low, high = number_field(span.low, math.floor), number_field(span.high, math.ceil)

@@ -9,6 +9,8 @@ from streamer.signals.streams import Block
 from .track import FrameTrack, Track, offers_of
 
 _STEP_S = 4.0  # References are fed at most a step ahead, which their buffers hold.
+_LEARNING_S = 300.0  # The heart stage's memory.
+_LEARNING_BLINKS = 20
 
 
 def _cut(track: Track, start_s: float, size: int) -> Iterator[Block]:
@@ -37,3 +39,13 @@ def run_tracks(
                 fed_s[number] = ahead.stamps_s[-1]
         yield from process(block)
     yield from pipeline.flush()
+
+
+def learn_from(pipeline: Pipeline, track: Track, tracks: Sequence[Track]) -> None:
+    """Run over the start and then rewind. Later hours would teach the start less well."""
+    for output in run_tracks(pipeline, track, tracks):
+        blinks = pipeline.cascade.event_counts().get("blink", 0)
+        if output.stamps_s[-1] > _LEARNING_S and blinks >= _LEARNING_BLINKS:
+            pipeline.flush()
+            break
+    pipeline.rewind()

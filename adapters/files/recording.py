@@ -27,6 +27,8 @@ class Signal:
     offset: float
     edf_fields: tuple[bytes, ...] = ()
     """Its header fields, as an EDF or BDF file holds them."""
+    prefilter: str = ""
+    """Filters applied since it was read."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Recording(ABC):
     details: Details
     files: list[Path]
     """All that it is made of."""
+    added: Sequence[Annotation] = ()
+    """Those of its annotations that its files do not hold."""
 
     @abstractmethod
     def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
@@ -68,6 +72,10 @@ class Recording(ABC):
     def onsets_s(self, first: int, count: int) -> Floats:
         """When each frame starts, counted from the first. Gaps show here."""
         return np.arange(first, first + count, dtype=np.float64) * self.frame_s
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.onsets_s(self.frame_count - 1, 1)[0] + self.frame_s)
 
     def rate_hz(self, signal: Signal) -> float:
         return round(signal.samples_per_frame / self.frame_s, 9)

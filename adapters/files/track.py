@@ -93,8 +93,7 @@ class FrameTrack:
 
     @property
     def duration_s(self) -> float:
-        recording = self.recording
-        return float(recording.onsets_s(recording.frame_count - 1, 1)[0] + recording.frame_s)
+        return self.recording.duration_s
 
     def blocks(self, start_s: float = 0.0) -> Iterator[Block]:
         recording, size = self.recording, self.samples_per_frame

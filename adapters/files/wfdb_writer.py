@@ -97,12 +97,16 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
         lines.append(f"{name}.dat {bits}{size} {scale} {initial} {checksum} 0 {signal.label}")
     named = {"patient": details.patient, "recording": details.session}
     lines += [f"# {key}: {text}" for key, text in named.items() if text]
+    lines += [f"# {each.label}: {each.prefilter}" for each in signals if each.prefilter]
     lines += [f"# {text}" for text in details.comments]
     path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8")
     if isinstance(source, WfdbRecording):
         for each in source.annotation_files():
             shutil.copyfile(each, path.with_suffix(each.suffix))
-    elif notes := recording.annotations():
+    is_copied = isinstance(source, WfdbRecording)
+    if notes := list(recording.added) if is_copied else recording.annotations():
         fastest_hz = max(map(recording.rate_hz, signals))  # A frame may last a whole second.
-        path.with_suffix(".atr").write_bytes(_annotation_file(notes, fastest_hz))
+        path.with_suffix(".events" if is_copied else ".atr").write_bytes(
+            _annotation_file(notes, fastest_hz)
+        )
     return []

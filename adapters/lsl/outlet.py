@@ -1,5 +1,6 @@
 """Publishes streams."""
 
+import json
 import logging
 import time
 from dataclasses import replace
@@ -10,10 +11,11 @@ import numpy as np
 import pylsl
 from numpy.typing import NDArray
 
+from streamer.cascade.events import Event
 from streamer.config import Config
 from streamer.pipeline import Output, Pipeline
 from streamer.service.discovery import OWN_ID_PREFIX, stable_id
-from streamer.signals.streams import Stream
+from streamer.signals.streams import Channel, Stream
 from streamer.support.compiled import Floats
 
 from .description import element_from, stream_info
@@ -46,6 +48,7 @@ def _description(pipeline: Pipeline, config: Config) -> dict[str, str]:
         "version": version("eeg-streamer"),
         "source": {"name": pipeline.stream.name, "source_id": pipeline.stream.source_id},
         "preset": config.cascade.preset or ("custom" if config.cascade.stages else "default"),
+        "prefilter": config.cascade.prefilter(),
         "delay_samples": pipeline.delay_samples,
         "delay_s": pipeline.delay_samples / pipeline.rate_hz,
         "stages": {
@@ -65,7 +68,7 @@ def _description(pipeline: Pipeline, config: Config) -> dict[str, str]:
 
 
 class LslSink:
-    """`X-cleaned` and one `X-artifact-<stage>` a stage."""
+    """`X-cleaned`, one `X-artifact-<stage>` a stage and, if wanted, `X-events`."""
 
     def __init__(self, pipeline: Pipeline, config: Config) -> None:
         source, channels = pipeline.stream, pipeline.output_channels()
@@ -84,7 +87,13 @@ class LslSink:
             name = f"{source.name}-{suffix}"
             log.info("publishing %s", name)
             stream = replace(stream, name=name, type=kind, source_id=f"{identity}-{suffix}")
-            return Outlet(stream, config.source.buffer_s)
+            return Outlet(stream, config.source.buffer_s, "string" if stream.is_text else "float32")
+
+        self._events: Outlet | None = None
+        if config.output.events:
+            markers = Stream("", 0.0, (Channel("event", "Marker"),), is_text=True)
+            self._events = outlet(markers, "events", "Markers")
+            pipeline.event_listeners.append(self._push_event)
 
         self._artifacts = {
             name: outlet(eeg, f"artifact-{name}", "Artifact")
@@ -95,6 +104,11 @@ class LslSink:
 
     def has_consumer(self) -> bool:
         return self._cleaned is not None and self._cleaned.has_consumer()
+
+    def _push_event(self, event: Event, stamp_s: float) -> None:
+        told = {"kind": event.kind, "duration_s": event.duration_s, "channels": event.channels}
+        if self._events:
+            self._events.push(np.array([[json.dumps(told)]], object), np.array([stamp_s]))
 
     def push(self, output: Output) -> None:
         cleaned = output.cleaned
@@ -108,4 +122,5 @@ class LslSink:
 
     def close(self) -> None:
         time.sleep(LINGER_S)
-        self._cleaned, self._artifacts = None, {}  # An outlet closes with its last reference.
+        # An outlet closes with its last reference.
+        self._cleaned, self._events, self._artifacts = None, None, {}

@@ -67,6 +67,11 @@ def _families(health: Health) -> Iterator[Metric]:
         "Restarts after diverging.",
         [(key, each.resets) for key, each in stages],
     )
+    yield _family(
+        "events_total",
+        "Blinks, eye movements, bursts, and channels that went bad or came back.",
+        [({"kind": kind}, count) for kind, count in health.events.items()],
+    )
     references = [({"reference": name}, each) for name, each in health.references.items()]
     yield _family(
         "reference_state",

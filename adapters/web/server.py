@@ -1,5 +1,6 @@
 """The routes. They run on the event loop, so a browser can never delay a sample."""
 
+import json
 import logging
 import socket
 from importlib.resources import files
@@ -134,4 +135,5 @@ class WebServer:
             text = f"Give since, and up to {_MOST_CHANNELS} channels below {len(tap.labels)}.\n"
             raise web.HTTPBadRequest(text=text) from None
         first, samples = tap.read(since, channels)
-        return web.Response(body=samples.tobytes(), headers={"X-First-Sample": str(first)})
+        headers = {"X-First-Sample": str(first), "X-Events": json.dumps(list(tap.marks.copy()))}
+        return web.Response(body=samples.tobytes(), headers=headers)

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.cascade.events import Event
 from streamer.pipeline import Output, Pipeline
 
 _HISTORY_S = 10
 _MOST_VALUES = 16_000_000
 _MOST_QUEUED_BLOCKS = 8192
 _IDLE_S = 5.0
+_MOST_MARKS = 64
 
 
 class Tap:
@@ -30,11 +32,21 @@ class Tap:
         self._queue: deque[tuple[int, Output]] = deque(maxlen=_MOST_QUEUED_BLOCKS)
         self._pushed = self._oldest = self._end = 0
         self._watched, self._read_s = False, 0.0
+        self._last: Output | None = None
+        self.marks: deque[tuple[str, int, int]] = deque(maxlen=_MOST_MARKS)
+        """The newest events: each one's kind, first sample and length."""
+        pipeline.event_listeners.append(self._mark)
+
+    def _mark(self, event: Event, stamp_s: float) -> None:
+        if self._last:
+            first = self._pushed - 1 + round((stamp_s - self._last.stamps_s[-1]) * self.rate_hz)
+            self.marks.append((event.kind, first, round(event.duration_s * self.rate_hz)))
 
     def push(self, output: Output) -> None:
         if self._watched:
             self._queue.append((self._pushed, output))
         self._pushed += len(output.stamps_s)
+        self._last = output
 
     def close(self) -> None:
         self._watched = False

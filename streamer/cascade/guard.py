@@ -186,6 +186,9 @@ class Guard:
         state["restarts_due"] -= len(channels)
         return [int(each) for each in channels]
 
+    def forgive(self) -> None:
+        self._state["offences"] = self._state["removed_uv2"] = 0.0
+
     @property
     def removed_uv2(self) -> float:
         return float(self._state["removed_uv2"])

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamer.cascade.events import Event, EventQueue
 from streamer.cascade.guard import Guard
 from streamer.cascade.plan import Step, plan_cascade
 from streamer.cascade.screen import Screen
@@ -15,7 +16,7 @@ from streamer.errors import InputError
 from streamer.signals.channels import Montage, resolve_montage
 from streamer.signals.limits import check_shape
 from streamer.signals.streams import Channel
-from streamer.stages.base import BLOCK_SAMPLES, Restartable, StageStatus
+from streamer.stages.base import BLOCK_SAMPLES, Eventful, Restartable, Shaping, StageStatus
 from streamer.support.compiled import Floats
 from streamer.support.delay import DelayLine
 
@@ -31,10 +32,13 @@ class _Slot:
     """A stage, its guard, and the delays that keep all else level with it."""
 
     def __init__(self, step: Step) -> None:
-        self._step, layout = step, step.layout
+        self.step, layout = step, step.layout
         self.stage = step.settings.build(layout)
         self.delay_samples = delay = self.stage.delay_samples
-        self.guard = Guard(layout.eeg_count, layout.rate_hz, step.is_guarded)
+        self.is_shaping = isinstance(self.stage, Shaping)
+        self.guard = Guard(
+            layout.eeg_count, layout.rate_hz, step.is_guarded and not self.is_shaping
+        )
         self._before = DelayLine(delay, layout.eeg_count, np.nan)
         self._cleaned = DelayLine(delay, layout.eeg_count, 0.0)
         self._references = DelayLine(delay, layout.column_count - layout.eeg_count, np.nan)
@@ -50,7 +54,7 @@ class _Slot:
             for channel in channels:
                 self.stage.restart(channel)
         elif channels:
-            self.stage = self._step.settings.build(self._step.layout)
+            self.stage = self.step.settings.build(self.step.layout)
 
 
 class Cascade:
@@ -86,6 +90,12 @@ class Cascade:
         self._room_samples = BLOCK_SAMPLES
         later = self.delay_samples - np.cumsum([slot.delay_samples for slot in self._slots])
         self._estimate_delays = [DelayLine(each, len(plan.eeg), 0.0) for each in later]
+        logs = [(self._screen.event_log, 0)] + [
+            (slot.stage.event_log, int(self.delay_samples - after - slot.delay_samples))
+            for slot, after in zip(self._slots, later, strict=True)
+            if isinstance(slot.stage, Eventful)
+        ]
+        self._events = EventQueue(logs, self.eeg_labels, self.rate_hz)
         self.process(np.empty((0, len(self.labels))))
 
     def process(self, chunk: ArrayLike) -> Result:
@@ -102,6 +112,7 @@ class Cascade:
             stop = start + self._room_samples
             self._process_block(samples[start:stop], output[:, start:stop])
             start, self._room_samples = stop, BLOCK_SAMPLES
+            self._events.collect()
             for slot in self._slots:
                 slot.restart_where_due()
         self._process_block(*((samples[start:], output[:, start:]) if start else (samples, output)))
@@ -118,7 +129,10 @@ class Cascade:
         self._screen.admit(block, signals, before, cleaned)
         for row, slot in enumerate(self._slots, 1):
             artifact = output[row]
-            slot.stage.process(signals, artifact)
+            if slot.is_shaping:
+                cast(Shaping, slot.stage).shape(signals, cleaned, artifact)
+            else:
+                slot.stage.process(signals, artifact)
             if slot.delay_samples:
                 slot.wait(before, signals, cleaned)
             slot.guard.apply(before, signals, cleaned, artifact)
@@ -130,6 +144,23 @@ class Cascade:
         self._screen.skip()
         for slot in self._slots:
             slot.stage.skip(sample_count)
+
+    def rewind(self) -> None:
+        """Keep what was learnt, and take the next chunk as the same recording's first."""
+        for slot in self._slots:
+            slot.guard.forgive()
+            if not slot.step.settings.gains_from_a_first_pass:
+                slot.stage = slot.step.settings.build(slot.step.layout)
+        self.skip(0)
+        self._events.rewind()
+
+    def take_events(self) -> list[Event]:
+        """The events that have ended since the last call. Only the newest 100,000 are kept."""
+        return self._events.take()
+
+    def event_counts(self) -> dict[str, int]:
+        """By kind, up to the last `take_events` or a moment later."""
+        return dict(self._events.counts)
 
     def status(self) -> dict[str, StageStatus]:
         """Each stage's state, by name."""

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from streamer.support.compiled import Floats, Integers, Records, Row, allocate, kernel
+from streamer.support.event_log import EventLog, Notes, note
 
 _LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
 _FLAT_S = 0.25
@@ -26,11 +27,14 @@ _REFERENCE_HOLD_S = 1.0
 _BRIDGE_S = 5.0  # Across a shorter hole a signal that was only missing has kept its level.
 _SETTLED_RATIO = 1.5  # A reference is held again if it moved by more than this many jumps.
 _REPORT_S = 5.0
+_BAD_S = 0.1  # A shorter hole is a few bad samples, not a bad channel.
+_WENT_BAD, _CAME_BACK = range(2)
 
 
 class _State:
     rate_hz: float
     now_samples: float
+    eeg_count: float
 
     last_uv: Row  # As it came.
     usual_jump_uv: Row  # The largest step of the recent past.
@@ -44,6 +48,7 @@ class _State:
     pop_hold_samples: Row  # out of this many.
     held_uv: Row  # The value when the hold began.
     hidden_samples: Row  # In a row; infinite if the level may have changed meanwhile.
+    unusable_samples: Row  # In a row, with the repeats that led up to them.
     offset_uv: Row  # Taken off what the stages see.
     shown_uv: Row  # What they saw last.
     missing_at_samples: Row
@@ -82,7 +87,22 @@ def _watch_for_pop(state: _State, column: int, value: float, jump: float) -> Non
 
 
 @kernel
-def _judge(state: _State, column: int, value: float) -> float:
+def _note_change(state: _State, notes: Notes, column: int, is_usable: bool) -> None:
+    before, least, count = (
+        state.unusable_samples[column],
+        _BAD_S * state.rate_hz,
+        int(state.eeg_count),
+    )
+    run = 0.0 if is_usable else max(before + 1, state.same_samples[column] + 1)
+    state.unusable_samples[column] = run
+    if column < count and (before >= least) != (run >= least):
+        onset = notes.now_samples - max(run, 1.0)
+        slot = note(notes, _CAME_BACK if is_usable else _WENT_BAD, onset, 0.0, count)
+        notes.channels[slot, column] = 1.0
+
+
+@kernel
+def _judge(state: _State, notes: Notes, column: int, value: float) -> float:
     """The slow path, for a sample that may be bad or that follows bad ones."""
     usable = abs(value) < _LARGEST_UV
     if not usable:
@@ -99,6 +119,7 @@ def _judge(state: _State, column: int, value: float) -> float:
             state.hidden_samples[column] = np.inf
         usable = same < state.flat_run_samples[column] and state.hold_samples[column] <= 0
     state.hold_samples[column] = max(state.hold_samples[column] - 1, 0.0)
+    _note_change(state, notes, column, usable)
     if not usable:
         state.hidden_samples[column] += 1
         return np.nan
@@ -111,11 +132,14 @@ def _judge(state: _State, column: int, value: float) -> float:
 
 
 @kernel
-def _screen(states: Records, sources: Integers, chunk: Floats, signals: Floats) -> None:
-    state = states[0]
+def _screen(
+    states: Records, logs: Records, sources: Integers, chunk: Floats, signals: Floats
+) -> None:
+    state, notes = states[0], logs[0]
     decay = 1 - 1 / (_JUMP_MEMORY_S * state.rate_hz)
     for sample in range(len(chunk)):
         state.now_samples += 1
+        notes.now_samples += 1
         row, values, doubtful = chunk[sample], signals[sample], 0
         for column in range(len(values)):
             values[column] = row[np.uint64(sources[column])]
@@ -128,7 +152,7 @@ def _screen(states: Records, sources: Integers, chunk: Floats, signals: Floats) 
         if doubtful:
             for column in range(len(values)):
                 if not state.is_plain[column]:
-                    values[column] = _judge(state, column, values[column])
+                    values[column] = _judge(state, notes, column, values[column])
         for column in range(len(values)):
             plain, value = state.is_plain[column], values[column]
             state.last_uv[column] = value if plain else state.last_uv[column]
@@ -142,13 +166,14 @@ def _screen(states: Records, sources: Integers, chunk: Floats, signals: Floats) 
 @kernel
 def _admit(
     states: Records,
+    logs: Records,
     sources: Integers,
     chunk: Floats,
     signals: Floats,
     screened_eeg: Floats,
     raw_eeg: Floats,
 ) -> None:
-    _screen(states, sources, chunk, signals)
+    _screen(states, logs, sources, chunk, signals)
     for sample in range(len(chunk)):
         for channel in range(raw_eeg.shape[1]):
             raw_eeg[sample, channel] = chunk[sample, np.uint64(sources[channel])]
@@ -167,6 +192,7 @@ class Screen:
         states = allocate(
             _State,
             rate_hz=rate_hz,
+            eeg_count=eeg_count,
             last_uv=np.nan,
             shown_uv=np.nan,
             missing_at_samples=-np.inf,
@@ -176,8 +202,9 @@ class Screen:
         )
         states["pop_hold_samples"][0, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
         self._state, self._sources = states[0], np.array(sources, np.int64)
-        self.process = partial(_screen, states, self._sources)
-        self.admit = partial(_admit, states, self._sources)
+        self.event_log = EventLog(("channel_bad", "channel_back"), eeg_count)
+        self.process = partial(_screen, states, self.event_log.notes, self._sources)
+        self.admit = partial(_admit, states, self.event_log.notes, self._sources)
 
     def _row(self, name: str) -> Floats:
         return np.asarray(self._state[name][: len(self._sources)])

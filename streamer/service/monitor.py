@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from streamer.cascade.events import KINDS
 from streamer.health import Health, Latency, StageHealth, State
 from streamer.pipeline import Pipeline
 from streamer.service.sample_thread import Counters
@@ -78,6 +79,7 @@ class Monitor:
                 "delay_ms": 1000 * pipeline.delay_samples / pipeline.rate_hz,
                 "mains_hz": mains_hz and round(mains_hz, 3),
                 "stages": self._stages(pipeline),
+                "events": dict.fromkeys(KINDS, 0) | cascade.event_counts(),
                 "bad_channels": pipeline.bad_channels(),
             }
         )

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from streamer.signals.channels import ReferenceRole, Selector
 from streamer.support.compiled import Floats
+from streamer.support.event_log import EventLog
 from streamer.support.settings import Settings
 
 BLOCK_SAMPLES = 256
@@ -85,6 +86,21 @@ class Restartable(Protocol):
         """Forget what was learnt about one EEG channel."""
 
 
+@runtime_checkable
+class Eventful(Protocol):
+    """A stage that knows when things happened."""
+
+    event_log: EventLog
+
+
+@runtime_checkable
+class Shaping(Protocol):
+    """A stage that is asked to remove part of the EEG itself, so the guard does not judge it."""
+
+    def shape(self, signals: Floats, cleaned: Floats, artifact: Floats) -> None:
+        """In place of `process`. `cleaned` is the output so far, with its true offsets."""
+
+
 class StageSettings(Settings):
     """One entry of `cascade.stages`."""
 
@@ -99,6 +115,11 @@ class StageSettings(Settings):
     def needs_references(self) -> bool:
         """Whether it is left out when the source has none of them."""
         return self.wanted_references is not None
+
+    @property
+    def gains_from_a_first_pass(self) -> bool:
+        """Whether what it has learnt of a recording helps when that is played again."""
+        return True
 
     @abstractmethod
     def build(self, layout: Layout) -> Stage: ...

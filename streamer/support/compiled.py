@@ -1,7 +1,7 @@
 """How kernels are compiled, and how their state is laid out.
 
 numba's cache misses edits to helpers in other files. So a kernel calls only kernels, and reads only
-constants, of its own folder, and its cache entry is named after all the source in that folder.
+constants, of its own folder and of this one, and its cache entry is named after the source in both.
 """
 
 import functools
@@ -36,7 +36,8 @@ _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
 
 @functools.cache
 def _source_digest(package: str) -> str:
-    sources = [each for each in resources.files(package).iterdir() if each.name.endswith(".py")]
+    folders = (resources.files(each) for each in (package, "streamer.support"))
+    sources = [each for folder in folders for each in folder.iterdir() if each.name.endswith(".py")]
     text = b"".join(each.read_bytes() for each in sorted(sources, key=lambda each: each.name))
     return hashlib.sha256(text).hexdigest()[:8]
 

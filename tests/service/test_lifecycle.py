@@ -135,7 +135,7 @@ class BrokenWorld:
 
 @pytest.mark.parametrize("cause", ["hangs, in .* > wait", "died: ZeroDivisionError"])
 def test_a_sample_thread_that_hangs_or_dies_ends_the_service_with_the_cause(cause, monkeypatch):
-    monkeypatch.setattr(service, "_WATCH_PERIOD_S", 0.005)
+    monkeypatch.setattr(service.supervisor, "_WATCH_PERIOD_S", 0.005)
     release = threading.Event()
     world = BrokenWorld(
         (lambda _: release.wait() and None) if "hangs" in cause else lambda _: 1 / 0

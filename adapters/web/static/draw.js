@@ -1,6 +1,7 @@
 // Draws on the canvases.
 
 export const STAGE_COLOURS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00"];
+const MARK_COLOURS = { blink: "#cc79a726", eye_movement: "#56b4e926", burst: "#e69f0033" };
 const AXIS_PX = 18;
 const HIGHEST_HZ = 130;
 
@@ -49,9 +50,14 @@ function line(pen, values, width, toY, style) {
 }
 
 // A row is { label, level, lines: [[trace, colour], ...] }, and is `rowUv` high.
-export function drawRows(canvas, rows, rowUv, spanS, rowPx) {
+export function drawRows(canvas, rows, rowUv, spanS, rowPx, marks = []) {
   canvas.style.height = `${rows.length * rowPx + AXIS_PX}px`;
   const { pen, width, height } = begin(canvas);
+  for (const { kind, from, to } of marks) {
+    pen.fillStyle = MARK_COLOURS[kind] ?? "#88888899";
+    pen.fillRect(width * from, 0, Math.max(width * (to - from), 2), height);
+    write(pen, kind.replace("_", " "), width * from + 3, height - 4);
+  }
   for (let second = 1; second < spanS; second++) rule(pen, width * second / spanS, 0, 1, height);
   rows.forEach(({ level, lines }, row) => {
     const toY = (value) => rowPx * (row + 0.5 - (value - level) / rowUv);

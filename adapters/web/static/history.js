@@ -7,6 +7,7 @@ export class History {
     this.layout = layout;
     this.channels = channels;
     this.end = 0;
+    this.events = [];
     const length = Math.round(HISTORY_S * layout.rate_hz);
     this.layers = Array.from({ length: 2 + layout.stages.length }, () =>
       channels.map(() => new Float32Array(length).fill(NaN)));
@@ -30,6 +31,14 @@ export class History {
       }
     }
     this.end = first + count;
+  }
+
+  // The events in the newest `spanS` seconds, with their edges as shares of that span.
+  marks(spanS) {
+    const count = spanS * this.layout.rate_hz, share = (sample) => 1 + (sample - this.end) / count;
+    return this.events
+      .map(([kind, first, length]) => ({ kind, from: share(first), to: share(first + length) }))
+      .filter(({ to }) => to > 0);
   }
 
   // For each layer and channel, the newest `spanS` seconds.

@@ -36,6 +36,7 @@ export function showHealth(instance, health) {
     Rate: rate ? `${rate.toFixed(1)} Hz` : "–",
     Mains: mains ? `${mains.toFixed(2)} Hz` : "–",
     "Samples lost": health.samples_lost,
+    "Blinks / bursts": `${health.events.blink ?? 0} / ${health.events.burst ?? 0}`,
   };
   byId("figures").replaceChildren(...Object.entries(figures).map(([name, value]) =>
     element("div", element("dt", name), element("dd", value))));

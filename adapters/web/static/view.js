@@ -62,6 +62,7 @@ async function readSamples(into) {
   if (!response.ok) return;
   const values = new Float32Array(await response.arrayBuffer());
   into.add(Number(response.headers.get("X-First-Sample")), values);
+  into.events = JSON.parse(response.headers.get("X-Events"));
 }
 
 // The median channel sets the scale, so that one loose electrode does not flatten the others.
@@ -81,7 +82,7 @@ function draw(withSpectra) {
     label: layout.labels[index],
     level: levels[at],
     lines: [[raw[at], colour("raw")], [cleaned[at], colour("cleaned")]],
-  })), rowUv, spanS, rowPx);
+  })), rowUv, spanS, rowPx, history.marks(spanS));
   drawRows(byId("estimates"), layout.stages.map((label, at) => ({
     label,
     level: 0,

@@ -15,8 +15,10 @@ from streamer.signals.channels import ReferenceRole
 from streamer.signals.electrodes import frontness
 from streamer.stages.base import Layout, Stage, StageSettings, StageState, StageStatus
 from streamer.stages.eog._cancel import cancel
+from streamer.stages.eog._events import KINDS
 from streamer.stages.eog._state import LEADS, WITNESSES, Blinks, Gaze, Rig, Space
 from streamer.support.compiled import Floats, Records, allocate, follow_share
+from streamer.support.event_log import EventLog
 
 __all__ = ["EogSettings", "EogStage"]
 
@@ -79,6 +81,7 @@ def _rig(layout: Layout, leads_only: bool) -> Records:
         frame_samples=frame_samples,
         frame_s=frame_samples / rate_hz,
         witnesses=len(scalp) + len(leads),
+        eeg_count=layout.eeg_count,
         first_lead=len(scalp),
         needs_leads=leads_only,
         fast_gain=(1 - gain) ** 2,
@@ -113,7 +116,8 @@ class EogStage:
         )
         self._blinks = allocate(Blinks, usual_slope=0.35)
         self._gaze = allocate(Gaze, brain_power=1.0)
-        self._state = rigs, self._spaces, self._blinks, self._gaze
+        self.event_log = EventLog(KINDS, layout.eeg_count)
+        self._state = rigs, self._spaces, self._blinks, self._gaze, self.event_log.notes
         self._eeg_count, self._has_leads = layout.eeg_count, bool(layout.reference_columns)
 
     def process(self, signals: Floats, artifact: Floats) -> None:

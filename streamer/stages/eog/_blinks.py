@@ -87,7 +87,8 @@ def _has_begun(rig: Rig, space: Space, blinks: Blinks) -> float:
         blinks.trough = max(blinks.trough, -size)
         blinks.begun_s = min(blinks.begun_s, _FADE_S)
     is_steep = space.swift[0] > _LEAST_SLOPE * blinks.usual_slope * blinks.usual_size
-    if is_steep and (size > _TROUGH_WEIGHT * blinks.trough or blinks.trough < noise):
+    blinks.is_rising = is_steep and (size > _TROUGH_WEIGHT * blinks.trough or blinks.trough < noise)
+    if blinks.is_rising:
         blinks.crest *= blinks.begun_s > _LONGEST_S / 2
         blinks.begun_s = _LONGEST_S
     aim = min(blinks.begun_s / _FADE_S, 1.0)

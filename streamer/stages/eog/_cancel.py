@@ -4,6 +4,7 @@ import math
 
 from streamer.stages.eog._blink_finder import look_back, study
 from streamer.stages.eog._blinks import estimate_blinks, refit_blinks
+from streamer.stages.eog._events import watch_blinks, watch_gaze
 from streamer.stages.eog._gaze import estimate_gaze, learn_gaze, refit_gaze
 from streamer.stages.eog._space import follow_band
 from streamer.stages.eog._state import TINY, Rig
@@ -90,6 +91,7 @@ def cancel(
     spaces: Records,
     blinkings: Records,
     gazes: Records,
+    logs: Records,
     signals: Floats,
     artifact: Floats,
 ) -> None:
@@ -114,6 +116,7 @@ def cancel(
         if gaze_space.is_stale or turn == _REFIT_FRAMES // 2:
             refit_gaze(rig, gaze_space, gaze)
         estimate_blinks(rig, blink_space, blinks)
+        watch_blinks(rig, blink_space, blinks, logs[0])
         for column in range(len(values)):
             rest_uv[column] = values[column] - rig.estimate_uv[column]
         follow_band(rig, gaze_space, rest_uv)
@@ -123,5 +126,7 @@ def cancel(
             _follow_fast_power(rig)
             look_back(rig, blink_space, blinks, values)
             learn_gaze(rig, gaze_space, gaze, blink_space.gate[0])
+            watch_gaze(rig, gaze_space, gaze, logs[0], blink_space.gate[0])
             rig.frames += 1
+        logs[0].now_samples += 1
         _subtract(rig, values, artifact[sample])

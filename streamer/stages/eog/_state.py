@@ -25,6 +25,7 @@ class Rig:
     frame_s: float
     position: float  # Samples into the frame.
     frames: float
+    eeg_count: float
     witnesses: float
     first_lead: float
     needs_leads: float
@@ -94,6 +95,8 @@ class Space:
     strength: BySource  # Power during events, over the brain's.
     envelope: BySource
     gate: BySource
+    event_onset_samples: float
+    event_peak: float  # 0 between events.
 
     edge_share: float  # The smoother that lets only a signal's own edges through.
     first_pole: ByWitness
@@ -111,6 +114,7 @@ class Blinks:
     usual_slope: float  # Its steepest rise, over that.
     begun_s: float  # For how much longer a blink may last.
     begun: float
+    is_rising: float
     crest: float  # The first source's last peak,
     trough: float  # and its last trough that was no blink's rebound.
     power: BySource
@@ -152,6 +156,7 @@ class Gaze:
     whole_envelopes_uv2: ByWitness  # Of the EEG's band, before and after that.
     left_envelopes_uv2: ByWitness
     envelope: float  # Of all leads together.
+    last_envelope: float
     middle_uv: ByWitness  # Two baselines.
     slow_uv: ByWitness
     rested_s: ByWitness  # The time that the second has averaged.

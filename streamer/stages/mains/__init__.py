@@ -21,6 +21,10 @@ class MainsSettings(StageSettings):
     kind: Literal["mains"] = "mains"
     name: str = "mains"
 
+    @property
+    def gains_from_a_first_pass(self) -> bool:
+        return False  # The phase would be wrong.
+
     def build(self, layout: Layout) -> Stage:
         return MainsStage(layout)
 

@@ -1,0 +1,62 @@
+"""What happened in the EEG, gathered from the screen and the stages."""
+
+import functools
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from streamer.support.event_log import EventLog
+
+__all__ = ["KINDS", "Event"]
+
+KINDS = ("blink", "eye_movement", "burst", "channel_bad", "channel_back")
+_MOST_EVENTS = 100_000  # Three a second for nine hours.
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Times count the input's samples from the first, whatever the delay, and leave gaps out."""
+
+    kind: str
+    onset_s: float
+    duration_s: float
+    channels: tuple[str, ...]
+    onset_sample: int
+
+
+class EventQueue:
+    """Each log comes with the delay of the signals that its writer sees."""
+
+    def __init__(
+        self, logs: Sequence[tuple[EventLog, int]], labels: Sequence[str], rate_hz: float
+    ) -> None:
+        self._logs, self._rate_hz, self._origin = logs, rate_hz, 0
+        # Most events touch the same channels, and a night of them can then share one tuple.
+        self._labels = functools.lru_cache(256)(lambda found: tuple(labels[at] for at in found))
+        self._queue: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self.counts = Counter[str]()
+
+    def collect(self) -> None:
+        """In the order in which they were noted, which no chunking changes."""
+        for log, _ in self._logs:
+            if log.written() != log.taken:
+                break
+        else:
+            return
+        notes = [(note, delay) for log, delay in self._logs for note in log.take()]
+        for note, delay in sorted(notes, key=lambda pair: pair[0].noted_sample):
+            onset = note.onset_sample - delay - self._origin
+            if note.channels and onset + note.duration_samples >= 0:
+                onset, duration = max(onset, 0), note.duration_samples + min(onset, 0)
+                times_s = onset / self._rate_hz, duration / self._rate_hz
+                self._queue.append(Event(note.kind, *times_s, self._labels(note.channels), onset))
+                self.counts[note.kind] += 1
+
+    def take(self) -> list[Event]:
+        self.collect()
+        return [self._queue.popleft() for _ in range(len(self._queue))] if self._queue else []
+
+    def rewind(self) -> None:
+        self.take()
+        self.counts.clear()
+        self._origin = int(self._logs[0][0].notes["now_samples"][0])

@@ -1,0 +1,171 @@
+"""What happens at every sample: split into bands, and shrink what far exceeds the usual."""
+
+import math
+
+from streamer.stages.bursts._direction import learn_direction, remove_direction
+from streamer.stages.bursts._state import FAST, MIDDLE, SLOW, TINY, Band, Clock
+from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.event_log import Notes, note
+
+_WARM_UP_S = 2.0  # Before that, the usual power is not known.
+_USUAL_S = 8.0  # Its median moves by a factor of e in twice this time, so what stays becomes usual.
+_MEAN_S = 0.3  # Several cycles of all but the slowest waves.
+_RISE_S = 1.5  # Or, if the power never falls, as after a flat start, by e in this time.
+_BASELINE_S = 1.0  # Slower drift is left alone.
+_BASELINE_LEAK = 0.15  # So that an electrode's new level is taken over within seconds.
+_LEFT_RATIO = 4.0  # An envelope of EEG lies this far above its median power.
+_LONGEST_S = 1.0  # Of one event, so that a decoder hears of it in time.
+
+
+@kernel
+def _split(clock: Clock, bands: Records, taps: Floats, ring: Floats, values: Floats) -> None:
+    """Three bands that add up to the delayed signal less its baseline, with no phase shift."""
+    count, length, newest = int(clock.channels), len(taps), int(clock.position)
+    slow, middle, fast = bands[SLOW], bands[MIDDLE], bands[FAST]
+    for channel in range(count):
+        value = values[channel]
+        if not (clock.seen_s[channel] or math.isnan(value)):
+            ring[0, :, channel] = clock.baseline_uv[channel] = clock.last_uv[channel] = value
+        step_uv = 0.0 if math.isnan(value) else value - clock.last_uv[channel]
+        fast.probe_uv[channel], clock.step_uv[channel] = step_uv - clock.step_uv[channel], step_uv
+        clock.last_uv[channel] += step_uv
+        clock.seen_s[channel] += clock.step_s * (not math.isnan(value))
+        ring[0, newest, channel], ring[1, newest, channel] = clock.last_uv[channel], value
+        slow.value_uv[channel] = middle.value_uv[channel] = 0.0
+    for age in range(length):
+        past, tap = ring[0, (newest - age) % length], taps[age]
+        for channel in range(count):
+            slow.value_uv[channel] += past[channel]
+            middle.value_uv[channel] += tap * past[channel]
+    centre = (newest - length // 2) % length
+    for channel in range(count):
+        mean_uv, smooth_uv = slow.value_uv[channel] / length, middle.value_uv[channel]
+        slow.value_uv[channel] = slow.probe_uv[channel] = mean_uv - clock.baseline_uv[channel]
+        middle.value_uv[channel] = middle.probe_uv[channel] = smooth_uv - mean_uv
+        fast.value_uv[channel] = ring[0, centre, channel] - smooth_uv
+        values[channel] = ring[1, centre, channel]
+    clock.position = (newest + 1) % length
+
+
+@kernel
+def _open_gates(clock: Clock, band: Band) -> None:
+    follow, release, half_open = band.smoothing_share, band.release, band.open_ratio
+    for channel in range(int(clock.channels)):
+        power_uv2 = band.power_uv2[channel]
+        power_uv2 += follow * (band.probe_uv[channel] ** 2 + TINY - power_uv2)
+        band.power_uv2[channel] = power_uv2
+        ratio = power_uv2 / (band.usual_uv2[channel] + TINY) * (clock.seen_s[channel] > _WARM_UP_S)
+        envelope = max(release * band.envelope[channel], min(ratio, 30 * half_open), TINY)
+        band.envelope[channel] = envelope
+        rise = min(max(envelope / half_open - 0.5, 0.0), 1.0)
+        band.gate[channel] = rise * rise * (3 - 2 * rise)
+
+
+@kernel
+def _follow_usual(clock: Clock, band: Band, values: Floats) -> None:
+    for channel in range(int(clock.channels)):
+        if math.isnan(values[channel]) or band.power_uv2[channel] < 1e-40:
+            continue
+        youth = min(clock.frame_s / (clock.seen_s[channel] + TINY), 1.0)
+        mean_uv2 = band.mean_uv2[channel]
+        mean_uv2 += max(clock.frame_s / _MEAN_S, youth) * (band.power_uv2[channel] - mean_uv2)
+        least_uv2 = min(band.least_uv2[channel] * (1 + clock.frame_s / _RISE_S), mean_uv2)
+        usual_uv2 = band.usual_uv2[channel]
+        if clock.seen_s[channel] < 2 * _MEAN_S or not usual_uv2:
+            usual_uv2 = least_uv2 = mean_uv2
+        step = max(clock.frame_s / _USUAL_S, 4 * youth)
+        # Far above the power, as after a start in a burst, it falls faster.
+        change = 0.5 if mean_uv2 > usual_uv2 else -0.5 if 10 * mean_uv2 > usual_uv2 else -3.0
+        band.usual_uv2[channel] = max(usual_uv2 * math.exp(step * change), least_uv2)
+        band.mean_uv2[channel], band.least_uv2[channel] = mean_uv2, least_uv2
+
+
+@kernel
+def _shrink(clock: Clock, band: Band) -> None:
+    """A Wiener gain on what is left in each channel."""
+    release = band.release
+    for channel in range(int(clock.channels)):
+        value_uv = band.value_uv[channel]
+        band.left_uv2[channel] = left_uv2 = max(release * band.left_uv2[channel], value_uv**2, TINY)
+        share = max(1 - _LEFT_RATIO * band.usual_uv2[channel] / left_uv2, 0.0)
+        clock.estimate_uv[channel] += band.shrinking[channel] * share * value_uv
+        band.shrinking[channel] = 0.0
+
+
+@kernel
+def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: int) -> None:
+    count, is_open = int(clock.channels), False
+    for channel in range(count):
+        gate = max(bands[SLOW].gate[channel], bands[FAST].gate[channel])
+        group = groups[SLOW, channel % groups.shape[1]]
+        if clock.estimate_uv[channel] ** 2 > _LEFT_RATIO * bands[SLOW].usual_uv2[channel]:
+            gate = max(gate, group.gate)
+        is_open |= group.gate > 0.5 and clock.burst_onset_samples >= 0
+        is_open |= gate > (0.9 if clock.burst_onset_samples < 0 else 0.5)
+        clock.is_in_burst[channel] = max(clock.is_in_burst[channel], gate > 0.5)
+    onset, now = clock.burst_onset_samples, notes.now_samples - delay
+    if onset >= 0 and (not is_open or now - onset >= _LONGEST_S * clock.rate_hz):
+        slot = note(notes, 0, onset, now - onset, count)
+        for channel in range(count):
+            notes.channels[slot, channel] = clock.is_in_burst[channel]
+        clock.burst_onset_samples = now if is_open else -1.0
+    elif onset < 0 and is_open:
+        clock.burst_onset_samples = max(now - clock.frame_samples, 0.0)
+    if clock.burst_onset_samples < 0 or clock.burst_onset_samples == now:
+        for channel in range(count):
+            clock.is_in_burst[channel] = 0.0
+
+
+@kernel
+def _estimate(clock: Clock, bands: Records, groups: Records) -> None:
+    slow, middle, fast, count = bands[SLOW], bands[MIDDLE], bands[FAST], int(clock.channels)
+    for channel in range(count):
+        # The brain's own rhythms come and go in the middle band, so it never opens alone.
+        middle.gate[channel] *= max(slow.gate[channel], fast.gate[channel])
+        clock.estimate_uv[channel] = 0.0
+    for index in (SLOW, MIDDLE):
+        for number in range(groups.shape[1]):
+            remove_direction(clock, bands[index], groups[index, number])
+        _shrink(clock, bands[index])
+        if index == SLOW:
+            for channel in range(count):
+                kept_uv = slow.probe_uv[channel] - (1 - _BASELINE_LEAK) * clock.estimate_uv[channel]
+                clock.baseline_uv[channel] += min(clock.step_s / _BASELINE_S, 1.0) * kept_uv
+    for channel in range(count):
+        share = fast.gate[channel] * max(1 - 1 / fast.envelope[channel], 0.0)
+        clock.estimate_uv[channel] += share * fast.value_uv[channel]
+
+
+@kernel
+def cancel(
+    clocks: Records,
+    bands: Records,
+    groups: Records,
+    taps: Floats,
+    ring: Floats,
+    logs: Records,
+    signals: Floats,
+    artifact: Floats,
+) -> None:
+    clock, notes = clocks[0], logs[0]
+    for sample in range(len(signals)):
+        values, found = signals[sample], artifact[sample]
+        _split(clock, bands, taps, ring, values)
+        for index in range(len(bands)):
+            _open_gates(clock, bands[index])
+        clock.into_frame += 1
+        if clock.into_frame >= clock.frame_samples:
+            clock.into_frame, clock.frames = 0.0, clock.frames + 1
+            for index in range(len(bands)):
+                _follow_usual(clock, bands[index], values)
+            for number in range(groups.shape[1]):
+                slow, middle = groups[SLOW, number], groups[MIDDLE, number]
+                learn_direction(clock, bands[SLOW], slow, 1.0)
+                learn_direction(clock, bands[MIDDLE], middle, slow.gate)
+            _watch(clock, bands, groups, notes, len(taps) // 2)
+        _estimate(clock, bands, groups)
+        for channel in range(len(found)):
+            estimate_uv = clock.estimate_uv[channel]
+            found[channel] = 0.0 if math.isnan(values[channel]) else estimate_uv
+            values[channel] -= found[channel]
+        notes.now_samples += 1

@@ -1,0 +1,122 @@
+"""Takes a burst out along its own direction, so that the other channels fill in the brain.
+
+With the burst's direction u and the usual covariance C, its size is u' inv(C) x / (u' inv(C) u).
+For a single electrode, that leaves what the other channels predict there.
+"""
+
+import math
+
+from streamer.stages.bursts._state import TINY, Band, Clock, Group
+from streamer.support.compiled import Floats, kernel
+
+_MEMORY_S = 30.0  # Hundreds of independent values, and less than a task lasts.
+_LOADING = 0.03  # For duplicated channels, or an average reference.
+_DIRECTION_S = 1.0  # About a burst.
+_FEW_CHANNELS = 4.0  # With few channels the distance varies more by chance.
+_LEAST_LEARNT_S = 4.0  # Before that, the covariance cannot tell what is odd.
+_ODD_RELEASE_S = 0.25  # Bridges the zero crossings of a slow swing.
+_LASTING_S = 10.0  # Longer than a burst.
+_FACTOR_FRAMES = 25
+
+
+@kernel
+def _factorise(clock: Clock, group: Group) -> None:
+    loading = _LOADING + 1 / (group.frames * clock.frame_s + 0.1)
+    for row in range(int(group.members)):
+        for column in range(row + 1):
+            value = group.covariance[row, column]
+            for inner in range(column):
+                value -= group.factor[row, inner] * group.factor[column, inner]
+            if column < row:
+                group.factor[row, column] = value * group.factor[column, column]
+            else:
+                group.factor[row, row] = 1 / math.sqrt(max(value, 0.0) + loading)
+
+
+@kernel
+def _whiten(group: Group, values: Floats) -> float:
+    """Solve L filter = values, and return the squared length."""
+    length = TINY
+    for row in range(int(group.members)):
+        value = values[row]
+        for column in range(row):
+            value -= group.factor[row, column] * group.filter[column]
+        group.filter[row] = value = value * group.factor[row, row]
+        length += value * value
+    return length
+
+
+@kernel
+def _aim(group: Group) -> None:
+    count, length = int(group.members), _whiten(group, group.direction)
+    for row in range(count - 1, -1, -1):
+        value = group.filter[row]
+        for below in range(row + 1, count):
+            value -= group.factor[below, row] * group.filter[below]
+        group.filter[row] = value * group.factor[row, row]
+    for row in range(count):
+        group.filter[row] /= length
+
+
+@kernel
+def learn_direction(clock: Clock, band: Band, group: Group, allowed: float) -> None:
+    """Once a frame: the covariance between bursts, and the direction during one."""
+    count, along = int(group.members), 0.0
+    for row in range(count):
+        channel = int(group.first + row * group.stride)
+        group.scale_uv[row] = math.sqrt(band.usual_uv2[channel]) + 1e-30
+        group.values[row] = band.value_uv[channel] / group.scale_uv[row]
+        along += group.values[row] * group.direction[row]
+    if (clock.frames + group.first) % _FACTOR_FRAMES == 0 or not group.factor[0, 0]:
+        _factorise(clock, group)
+    # A burst is unlike the brain across the channels long before it is large in any.
+    ratio = _whiten(group, group.values) / (count + _FEW_CHANNELS) / band.odd_ratio
+    ratio *= group.frames * clock.frame_s > _LEAST_LEARNT_S
+    group.envelope = max(
+        group.envelope * (1 - clock.frame_s / _ODD_RELEASE_S), min(ratio, 10.0), TINY
+    )
+    group.aim = allowed * min(max(2 * group.envelope - 1, 0.0), 1.0)
+    group.open_s = max(group.open_s + math.copysign(clock.frame_s, group.aim - 0.5), 0.0)
+    if group.open_s > _LASTING_S:  # This is how the channels are now.
+        group.frames = group.open_s = 0.0
+    if group.gate or group.aim:
+        keep, weight = 1 - clock.frame_s / _DIRECTION_S, 0.0
+        for row in range(count):
+            weight += group.values[row] ** 2
+        weight = math.copysign(math.sqrt(weight), along)
+        for row in range(count):
+            group.direction[row] = keep * group.direction[row] + weight * group.values[row]
+        _aim(group)
+        return
+    group.frames = min(group.frames + 1, _MEMORY_S / clock.frame_s)
+    for row in range(count):
+        group.direction[row] = group.filter[row] = 0.0
+        group.values[row] = min(max(group.values[row], -6.0), 6.0)
+        for column in range(row + 1):
+            change = group.values[row] * group.values[column] - group.covariance[row, column]
+            group.covariance[row, column] += change / group.frames
+
+
+@kernel
+def remove_direction(clock: Clock, band: Band, group: Group) -> None:
+    """Move the burst from the band's value to the estimate."""
+    first, stride, count = int(group.first), int(group.stride), int(group.members)
+    group.oddness += (group.aim + TINY - group.oddness) / clock.frame_samples
+    gate, size = group.oddness if group.oddness > 1e-3 else 0.0, 0.0
+    for row in range(count):
+        gate = max(gate, band.gate[first + row * stride])
+    group.gate = gate
+    if not gate:
+        return
+    for row in range(count):  # Whatever the direction misses is shrunk in any channel.
+        band.shrinking[first + row * stride] = gate
+    if count < 3:
+        return
+    for row in range(count):
+        size += (
+            group.filter[row] * band.value_uv[first + row * stride] / (group.scale_uv[row] + TINY)
+        )
+    for row in range(count):
+        burst_uv = gate * size * group.direction[row] * group.scale_uv[row]
+        band.value_uv[first + row * stride] -= burst_uv
+        clock.estimate_uv[first + row * stride] += burst_uv
