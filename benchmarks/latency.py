@@ -2,6 +2,7 @@
 
 64 EEG channels at 250 Hz, one sample a push. The routes take turns, so all meet the same noise.
 A second daemon serves three live views, which are frozen during the other turns.
+A third runs the bci preset, whose declared delay is left out.
 """
 
 import argparse
@@ -61,6 +62,9 @@ class Route:
         pylsl.resolve_byprop("name", f"{name}-cleaned", timeout=120)
         self.start_up_s = time.perf_counter() - launched_s
         self._inlet = subscribe(f"{name}-cleaned")
+        self._owed = int(
+            self._inlet.info(10).desc().child("eeg_streamer").child_value("delay_samples") or 0
+        )
         self.latencies_s: list[float] = []
 
     def run(self, duration_s: float) -> None:
@@ -69,7 +73,9 @@ class Route:
             time.sleep(max(start_s + number / RATE_HZ - time.perf_counter(), 0))
             pushed_s = time.perf_counter()
             self._outlet.push_sample(row)
-            if self._inlet.pull_sample(10)[0] is None:
+            if self._owed:
+                self._owed -= 1
+            elif self._inlet.pull_sample(10)[0] is None:
                 raise RuntimeError("a sample did not come back")
             self.latencies_s.append(time.perf_counter() - pushed_s)
 
@@ -89,11 +95,14 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.relay:
         return relay(arguments.relay)
-    subprocess.run([*DAEMON[:3], "check"], check=True, capture_output=True)  # Fills the cache.
+    subprocess.run(
+        [*DAEMON[:3], "check", "--preset", "bci"], check=True, capture_output=True
+    )  # Fills the cache.
     port, viewers = free_port(), None
     programs = {
         "relay": [sys.executable, "-m", "benchmarks.latency", "--relay", "relay"],
         "daemon": [*DAEMON, "daemon"],
+        "bci": [*DAEMON, "bci", "--preset", "bci", "--events"],
         "viewed": [*DAEMON, "viewed", "--http", str(port)],
     }
     routes: dict[str, Route] = {}

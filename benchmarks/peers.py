@@ -6,6 +6,7 @@ import numpy as np
 import padasip
 from ezmsg.sigproc.adaptive_lnc import AdaptiveLNCSettings, AdaptiveLNCTransformer
 from ezmsg.util.messages.axisarray import AxisArray
+from meegkit.asr import ASR
 
 
 def ezmsg_calls(chunks: list[np.ndarray], rate_hz: float) -> tuple[Callable, list[AxisArray]]:
@@ -31,3 +32,10 @@ def padasip_garces_2011(signals: np.ndarray, eeg_count: int, rate_hz: float) -> 
         for regressors in tapped:
             lms = padasip.filters.FilterLMS(regressors.shape[1], mu=0.002, w="zeros")
             eeg = lms.run(eeg, regressors)[1]
+
+
+def calibrated_asr(eeg: np.ndarray, rate_hz: float) -> Callable[[np.ndarray], object]:
+    """meegkit's ASR with default settings, for chunks of (samples, channels)."""
+    asr = ASR(sfreq=rate_hz)
+    asr.fit(eeg.T)
+    return lambda chunk: asr.transform(chunk.T)

@@ -10,7 +10,7 @@ import psutil
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulation, Simulator
 
-from .peers import ezmsg_calls, padasip_garces_2011
+from .peers import calibrated_asr, ezmsg_calls, padasip_garces_2011
 
 ROUNDS = 9
 
@@ -23,11 +23,12 @@ def timed(call: Callable[[Any], object], inputs: Sequence[Any]) -> float:
 
 
 def warmed(
-    channels: int, rate_hz: int, duration_s: int, preset: str = "default"
+    channels: int, rate_hz: int, duration_s: int, preset: str = "default", leads: bool = True
 ) -> tuple[Cascade, Simulation]:
     """A cascade that has found all three artifacts, and the signal that follows."""
     simulator = Simulator(channels, rate_hz)
-    cascade = Cascade(simulator.labels, rate_hz, preset)
+    config = {} if leads else {"channels": {"ecg": [], "eog": []}}
+    cascade = Cascade(simulator.labels, rate_hz, preset, config)
     for _ in range(20):
         cascade.process(simulator.take(1).signals)
     return cascade, simulator.take(duration_s)
@@ -37,16 +38,16 @@ def cut(signals: np.ndarray, size: int) -> list[np.ndarray]:
     return [signals[start : start + size].copy() for start in range(0, len(signals), size)]
 
 
-def against_ezmsg(size: int, calls: int) -> None:
-    cascade, made = warmed(64, 250, ROUNDS * calls * size // 250)
+def against_ezmsg(size: int, calls: int, leads: bool) -> None:
+    cascade, made = warmed(64, 250, ROUNDS * calls * size // 250, leads=leads)
     ours = cut(made.signals, size)
     peer, theirs = ezmsg_calls(cut(made.signals[:, :64], size), 250)
     parts = [slice(turn * calls, (turn + 1) * calls) for turn in range(ROUNDS)]
     times_s = [(timed(cascade.process, ours[part]), timed(peer, theirs[part])) for part in parts]
     ours_us, theirs_us = 1e6 * np.median(times_s, axis=0) / calls
     print(
-        f"default, {size} samples a call: {ours_us:.1f} µs; ezmsg's mains canceller "
-        f"{theirs_us:.1f} µs; {theirs_us / ours_us:.1f}x"
+        f"default {'with' if leads else 'without'} leads, {size} samples a call: "
+        f"{ours_us:.1f} µs; ezmsg's mains canceller {theirs_us:.1f} µs; {theirs_us / ours_us:.1f}x"
     )
 
 
@@ -82,6 +83,21 @@ def against_padasip() -> None:
     )
 
 
+def against_asr() -> None:
+    cascade, made = warmed(64, 500, 90, "bci")
+    calibration, chunks, rows = np.split(made.signals, [30_000, 40_000])
+    asr = calibrated_asr(calibration[:, :64], 500)
+    times_s = [
+        (timed(cascade.process, [chunk]), timed(asr, [chunk[:, :64]])) for chunk in cut(chunks, 250)
+    ]
+    ours_ms, theirs_ms = 1000 * np.median(times_s, axis=0)
+    share = timed(cascade.process, cut(rows, 1)) / 10
+    print(
+        f"bci, 0.5 s of 64 channels at 500 Hz: {ours_ms:.2f} ms; meegkit's ASR {theirs_ms:.1f} ms; "
+        f"{theirs_ms / ours_ms:.1f}x. One sample a call: {100 * share:.1f} % of a core"
+    )
+
+
 def by_channels() -> None:
     for channels in (1, 16, 64, 128, 256):
         cascade, made = warmed(channels, 2000, 10)
@@ -104,8 +120,10 @@ def tail_and_memory() -> None:
 
 
 if __name__ == "__main__":
-    against_ezmsg(1, 500)
-    against_ezmsg(250, 20)
+    for with_leads in (True, False):
+        against_ezmsg(1, 500, with_leads)
+        against_ezmsg(250, 20, with_leads)
+    against_asr()
     guard_cost()
     against_padasip()
     by_channels()

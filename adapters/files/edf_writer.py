@@ -19,12 +19,12 @@ from .scaling import Span, plain_unit, quantise, scan, stored_range
 
 
 def _filters(before: bytes, added: str) -> bytes:
-    """Readers take the first HP and the first LP, so the narrower of each goes first."""
+    """MNE takes the last HP and the last LP, so the narrower of each goes last."""
     parts = [before.strip()]
     for each in added.encode().split():
         old = re.search(each[:3] + rb" *(\d+\.?\d*)", before)
         is_wider = old and (float(old[1]) > float(each[3:-2])) == each.startswith(b"HP")
-        parts.insert(len(parts) if is_wider else parts.index(before.strip()), each)
+        parts.insert(0 if is_wider else len(parts), each)
     return b" ".join(parts).strip()
 
 

@@ -173,8 +173,8 @@ def test_the_daemon_serves_what_it_cleans_and_logs_json(launch):
     assert [get(port, path + each)[0] for each in ("2", "-1", "x", "")] == [400] * 4
     with socket.create_connection(("127.0.0.1", port)) as deaf:  # It asks, and never reads.
         deaf.sendall(f"GET {path}0,1 HTTP/1.1\r\nHost: localhost\r\n\r\n".encode() * 2000)
-        wait_for(lambda: len(get(port, path + "0")[1]) >= 8 * 1000)
-        cleaned, hum = np.frombuffer(get(port, path + "0")[1], "<f4").reshape(-1, 2)[-250:].T
+        wait_for(lambda: len(get(port, path + "0")[1]) >= 12 * 1000)
+        cleaned, hum, _ = np.frombuffer(get(port, path + "0")[1], "<f4").reshape(-1, 3)[-250:].T
         found = metrics_of(get(port, "/metrics")[1].decode())
         daemon.popen.terminate()
         assert daemon.wait() == 0

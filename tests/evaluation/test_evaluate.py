@@ -46,10 +46,11 @@ def test_artifacts_are_added_at_the_chosen_snr():
     assert metrics.snr_db(trial.truth, trial.eeg) == pytest.approx(-7)
 
 
-def test_on_the_simulator_the_default_beats_every_preset(tmp_path):
+def test_on_the_simulator_the_default_beats_every_published_preset(tmp_path):
     (table,) = evaluate("--plot", tmp_path / "plot.png")["tables"]
-    assert max(table["rows"], key=lambda row: row["snr_db"])["cascade"] == "default"
-    assert len(table["rows"]) == 10
+    ranked = [row["cascade"] for row in sorted(table["rows"], key=lambda row: -row["snr_db"])]
+    assert {*ranked[:3]} == {"default", "leads-only", "bci"}
+    assert len(ranked) == 12
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -50,7 +50,7 @@ class Broker:
         if tls_listener:
             listeners["tls"] = {"type": "tcp", "ssl": True, **tls_listener}
         with self._log_path.open("a") as log:
-            arguments = [sys.executable, "-m", "tests.broker", json.dumps(listeners)]
+            arguments = [sys.executable, "-m", "tests.support.broker", json.dumps(listeners)]
             self.process = subprocess.Popen(arguments, stdout=log, stderr=log)
         wait_for(self._answers, "the broker")
         return self

@@ -38,7 +38,7 @@ class Device:
 class Rig:
     """EEG at 250 Hz, ECG at 130 Hz in 560 ms bursts, and EOG at 500 Hz."""
 
-    def __init__(self, wait_s=0.75, ecg_delay_s=0.0, step=25, **ecg):
+    def __init__(self, wait_s=0.75, ecg_delay_s=0.0, step=25, preset="default", **ecg):
         self._simulator, self._step, self._count = Simulator(), step, 0
         heart, eyes = self._simulator.heart_uv, self._simulator.eyes_uv
         self.devices = [
@@ -46,7 +46,9 @@ class Rig:
             Device("EOG", ["VEOG", "HEOG"], 500, -1000, 10, eyes),
         ]
         references = [{"type": "ECG", "delay_s": ecg_delay_s}, {"type": "EOG"}]
-        config = Config(source={"reference_wait_s": wait_s}, references=references)
+        config = Config(
+            source={"reference_wait_s": wait_s}, references=references, cascade={"preset": preset}
+        )
         self.pipeline = Pipeline(stream_of("EEG", self._simulator.labels[:8], 250), config)
         for reference, device in zip(self.pipeline.references, self.devices, strict=True):
             reference.attach(device.stream)

@@ -63,7 +63,7 @@ def test_a_lost_source_does_not_put_the_blame_on_the_references_electrodes():
 
 
 def test_a_reference_may_start_late_vanish_and_return_without_a_click():
-    rig = Rig()
+    rig = Rig(preset="leads-only")  # The default would go on from the EEG alone.
     rig.devices[0].on = rig.devices[1].on = False
     rig.run(30)
     assert not rig.removed("ecg").any()

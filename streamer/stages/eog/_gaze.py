@@ -19,7 +19,7 @@ from streamer.stages.eog._space import (
 from streamer.stages.eog._state import SOURCES, TINY, Gaze, Rig, Space
 from streamer.support.compiled import Floats, kernel
 
-_LEAD_LOADING = 0.25  # Of the diagonal, since fast and slow brain waves spread differently.
+_LEAD_LOADING = 0.18  # Of the diagonal, since fast and slow brain waves spread differently.
 _LEAK_MEMORY_S = 30.0  # A sleep epoch.
 _GAZE_RELEASE_S = 0.4  # A fixation.
 _OPEN_RATIO = 2.0  # Power over the brain's: the gate is half open,
