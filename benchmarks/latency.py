@@ -19,6 +19,7 @@ import numpy as np
 import psutil
 import pylsl
 
+from streamer import Cascade
 from streamer.adapters.lsl.loopback import keep_on_loopback
 from streamer.evaluation.simulator import Simulator
 from tests.support.processes import free_port
@@ -95,14 +96,12 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.relay:
         return relay(arguments.relay)
-    subprocess.run(
-        [*DAEMON[:3], "check", "--preset", "bci"], check=True, capture_output=True
-    )  # Fills the cache.
+    Cascade(["Cz", "ECG"], RATE_HZ, "bci")  # Fills the cache.
     port, viewers = free_port(), None
     programs = {
         "relay": [sys.executable, "-m", "benchmarks.latency", "--relay", "relay"],
         "daemon": [*DAEMON, "daemon"],
-        "bci": [*DAEMON, "bci", "--preset", "bci", "--events"],
+        "bci": [*DAEMON, "bci", "--preset", "bci"],
         "viewed": [*DAEMON, "viewed", "--http", str(port)],
     }
     routes: dict[str, Route] = {}

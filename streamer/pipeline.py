@@ -45,12 +45,14 @@ class _BlockDelay:
         )
         self.padding = Block(np.full((length, width), np.nan), np.full(length, np.nan))
 
-    def delayed(self, block: Block) -> tuple[Block, Flags]:
-        """The real samples that come out, and where they lie among the padding."""
+    def delayed(self, block: Block) -> tuple[Block, Flags | None]:
+        """The real samples that come out, and where they lie among the padding, if any."""
         samples, stamps_s = (
             self._samples.delayed(block.samples),
             self._stamps.delayed(block.stamps_s),
         )
+        if not math.isnan(stamps_s.sum()):
+            return Block(samples, stamps_s), None
         real = ~np.isnan(stamps_s)
         return Block(samples[real], stamps_s[real]), real
 
@@ -124,8 +126,9 @@ class Pipeline:
         """Each sample has a time on the clock's line, and the length of a gap before it or NaN."""
         newest_s = float(times_s[-1]) if len(times_s) else np.nan
         block, real = self._waiting.delayed(block)
-        times_s = self._waiting_times.delayed(times_s)[real]
-        skips = self._waiting_skips.delayed(skips)[real]
+        times_s, skips = self._waiting_times.delayed(times_s), self._waiting_skips.delayed(skips)
+        if real is not None:
+            times_s, skips = times_s[real], skips[real]
         if not len(times_s):
             return []
         columns = [each.read(times_s, newest_s, self.clock.lead_s) for each in self.references]
@@ -156,9 +159,11 @@ class Pipeline:
         if not self.cascade.delay_samples:
             return [Output(cleaned, artifacts, block.stamps_s, block.samples, references)]
         block, real = self._behind.delayed(block)
-        artifacts = {name: artifact[real] for name, artifact in artifacts.items()}
-        output = Output(cleaned[real], artifacts, block.stamps_s, block.samples)
-        return [output] if real.any() else []
+        if real is not None:
+            cleaned = cleaned[real]
+            artifacts = {name: artifact[real] for name, artifact in artifacts.items()}
+        output = Output(cleaned, artifacts, block.stamps_s, block.samples)
+        return [output] if len(block.stamps_s) else []
 
     def _tell_events(self, stamps_s: Floats) -> None:
         self._history.add(stamps_s)

@@ -118,7 +118,8 @@ class LslSink:
         if self._cleaned:
             self._cleaned.push(cleaned, output.stamps_s)
         for name, outlet in self._artifacts.items():
-            outlet.push(output.artifacts[name], output.stamps_s)
+            if outlet.has_consumer():
+                outlet.push(output.artifacts[name], output.stamps_s)
 
     def close(self) -> None:
         time.sleep(LINGER_S)

@@ -1,5 +1,7 @@
-"""Draws the README's pictures. Run `python -m docs.images.draw` from the project's root."""
+"""Draws the manual's pictures. Run `python -m docs.images.draw` with EEG_STREAMER_DATA set."""
 
+import json
+import os
 import subprocess
 import time
 from pathlib import Path
@@ -9,28 +11,83 @@ import numpy as np
 from streamer import Cascade
 from streamer.adapters import plots
 from streamer.adapters.report.figures import CLEANED
-from streamer.evaluation.simulator import Simulator
 from tests.support.browser import chromium
 from tests.support.processes import COMMAND
 
-FOLDER = Path(__file__).parent
+FOLDER, DATA = Path(__file__).parent, Path(os.environ["EEG_STREAMER_DATA"])
 
 
-def before_and_after() -> None:
-    made = Simulator().take(65)
-    cleaned = Cascade(made.labels, made.rate_hz).process(made.signals).cleaned
-    shown, figure = slice(-round(5 * made.rate_hz), None), plots.figure(9.5, 3.4)
-    times_s = np.arange(len(cleaned))[shown] / made.rate_hz
-    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    above.plot(times_s, made.signals[shown, 0], "#999", linewidth=0.7, label="raw Fp1")
-    above.plot(times_s, cleaned[shown, 0], CLEANED, linewidth=0.8, label="cleaned")
-    below.plot(times_s, made.truth[shown, 0], "#e69f00", linewidth=1.6, label="true EEG")
-    below.plot(times_s, cleaned[shown, 0], CLEANED, linewidth=0.7, label="cleaned")
-    for axes in (above, below):
-        axes.set(ylabel="µV", xlim=(times_s[0], times_s[-1]))
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    below.set_xlabel("s")
-    plots.save(figure, FOLDER / "before-and-after.png")
+def scorecard(name: str) -> tuple[list[str], float, np.ndarray]:
+    case = np.load(DATA / f"scorecard/cases/{name}.npz")
+    return list(case["labels"]), float(case["rate"]), case["x"].astype(float)
+
+
+def corpus(name: str, part: int = 0) -> tuple[list[str], float, np.ndarray]:
+    spec = json.loads((DATA / "corpus/cases.json").read_text())[name]["parts"][part]
+    case, rig = np.load(DATA / f"corpus/recordings/{spec['file']}.npz"), spec["eeg"] | spec["leads"]
+    columns = [list(case["labels"]).index(label) for label in rig.values()]
+    return list(rig), float(case["rate"]), case["x"][:, columns].astype(float)
+
+
+def panel(axes, title, recording, span_s, start_s=None, channel=0, stage="eog") -> None:
+    """Without a start, the stretch is the one around the stage's largest estimate."""
+    labels, rate_hz, signals = recording
+    cascade = Cascade(labels, rate_hz, "bci" if stage == "bursts" else "default")
+    cleaned, artifacts = cascade.process(signals)
+    cleaned, removed = (
+        each[cascade.delay_samples :, channel] for each in (cleaned, artifacts[stage])
+    )
+    if start_s is None:
+        start_s = np.abs(removed[round(20 * rate_hz) :]).argmax() / rate_hz + 20 - span_s / 2
+    shown = np.arange(round(start_s * rate_hz), round((start_s + span_s) * rate_hz))
+    level_uv = np.median(cleaned[shown])
+    before = cleaned[shown] + removed[shown] - level_uv
+    axes.plot(shown / rate_hz, before, "#aaa", linewidth=0.8, label="before")
+    axes.plot(shown / rate_hz, cleaned[shown] - level_uv, CLEANED, linewidth=0.7, label="after")
+    axes.set(xlabel="s", ylabel=f"{labels[channel]}, µV")
+    axes.set_title(title, fontsize=10, loc="left")
+    axes.margins(x=0)
+
+
+def pair(name: str, stage: str, *panels: tuple) -> None:
+    figure = plots.figure(9.5, 2.6)
+    for axes, arguments in zip(figure.subplots(1, 2), panels, strict=True):
+        panel(axes, *arguments, stage=stage)
+    figure.axes[0].legend(ncols=2, fontsize=8, loc="upper right")
+    plots.save(figure, FOLDER / f"{name}.png")
+
+
+def traces() -> None:
+    pair(
+        "before-and-after",
+        "eog",
+        ("Usual: eight channels, no eye lead", corpus("no-lead-openbci"), 8, 60),
+        ("Worst of ten people wearing a Muse", corpus("no-lead-muse", 5), 8),
+    )
+    pair(
+        "mains",
+        "mains",
+        ("Real hum on an OpenBCI", scorecard("real-mains-openbci"), 1, 20),
+        ("Fails: a sudden change leaks for a moment", scorecard("mains-steps-1ch"), 1.2, 122.5),
+    )
+    pair(
+        "ecg",
+        "ecg",
+        ("Real heartbeats in sleep EEG", scorecard("real-heart-slp41"), 3, 40),
+        ("Fails: the first beats pass", scorecard("real-heart-slp41"), 5, 0),
+    )
+    pair(
+        "eog",
+        "eog",
+        ("Real eye movements, with eye leads", scorecard("real-eyes-oset"), 8, 40),
+        ("Fails: without leads, glances stay", corpus("no-lead-19-truth"), 8, 60),
+    )
+    pair(
+        "bursts",
+        "bursts",
+        ("A burst added to real EEG", corpus("bci-bursts-8"), 5),
+        ("Fails: real sleep EEG is taken for a burst", corpus("deep-sleep-no-lead"), 8),
+    )
 
 
 def live_view() -> None:
@@ -46,5 +103,5 @@ def live_view() -> None:
 
 
 if __name__ == "__main__":
-    before_and_after()
+    traces()
     live_view()

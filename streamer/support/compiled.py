@@ -7,7 +7,7 @@ constants, of its own folder and of this one, and its cache entry is named after
 import functools
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import resources
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
@@ -63,22 +63,29 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, inline="always")
 
 
-def records(count: int, fields: str, **values: ArrayLike) -> Records:
-    """Zeroed state whose float fields a kernel reads by name. Cheaper to pass than a tuple."""
-    made = np.zeros(count, [(name, np.float64) for name in [*fields.split(), *values]])
+@functools.cache
+def _dtype(fields: tuple[tuple[str, tuple[int, ...]], ...]) -> np.dtype[Any]:
+    """One object a layout: at every call, numba would compare an equal one field by field."""
+    return np.dtype([(name, "f8", shape) for name, shape in fields], align=True)
+
+
+def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -> Records:
+    made = np.zeros(count, dtype)
     for name, value in values.items():
         made[name] = value
     return made
+
+
+def records(count: int, fields: str, **values: ArrayLike) -> Records:
+    """Zeroed state whose float fields a kernel reads by name. Cheaper to pass than a tuple."""
+    return _filled(count, _dtype(tuple((name, ()) for name in [*fields.split(), *values])), values)
 
 
 def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:
     """Zeroed records with the fields that `layout` annotates, each a `float` or has a shape."""
     hints = get_type_hints(layout, include_extras=True)
-    fields = [(name, "f8", getattr(hint, "__metadata__", [()])[0]) for name, hint in hints.items()]
-    made = np.zeros(count, np.dtype(fields, align=True))
-    for name, value in values.items():
-        made[name] = value
-    return made
+    fields = tuple((name, getattr(hint, "__metadata__", [()])[0]) for name, hint in hints.items())
+    return _filled(count, _dtype(fields), values)
 
 
 def follow_share(corner_hz: float, rate_hz: float) -> float:

@@ -251,10 +251,10 @@ def estimate_gaze(rig: Rig, space: Space, gaze: Gaze) -> None:
         trust = min(trust, gaze.trust[1, source])
     memory_s = 1 / (1 / _SLOW_S + (1 - trust) / _CATCH_UP_S)
     is_early = rig.frames * rig.frame_s < _WARM_UP_S
-    is_moving = opening(gaze.envelope, _MOVING_RATIO * gaze.brain_power)
-    rest_s = rig.step_s * (
-        1 - _MOVING_DISCOUNT * max(trust * is_moving, is_early)
-    )  # Or blinks would lift it.
+    is_moving = trust * opening(gaze.envelope, _MOVING_RATIO * gaze.brain_power)
+    if rig.frames * rig.frame_s < 2 * _SEEDED_S:  # The brain's power still holds unlearnt events.
+        is_moving = opening(gaze.envelope, _MOVING_RATIO * rig.slow_waves)
+    rest_s = rig.step_s * (1 - _MOVING_DISCOUNT * max(is_moving, is_early))  # Or blinks lift it.
     for row in range(int(rig.witnesses)):
         value_uv = rig.value_uv[row] - rig.estimate_uv[int(rig.column[row])]
         if not rig.is_present[row]:
@@ -273,8 +273,13 @@ def estimate_gaze(rig: Rig, space: Space, gaze: Gaze) -> None:
         sharp_uv[row] -= gaze.lag_uv[row]
         held_uv[row] += gaze.lag_uv[row]
         # A baseline may have been seeded in the middle of an event.
-        sharp_uv[row] *= min(gaze.rested_s[row] / _MIDDLE_S, 1.0)
-        held_uv[row] *= min(gaze.rested_s[row] / _SEEDED_S, 1.0) ** 2
+        # Until it is believed, the sharp part alone would give each event a false tail.
+        belief = min(gaze.rested_s[row] / _SEEDED_S, 1.0) ** 2
+        whole_uv = sharp_uv[row] + held_uv[row]
+        within_uv = min(max(sharp_uv[row], min(whole_uv, 0.0)), max(whole_uv, 0.0))
+        within_uv *= min(gaze.rested_s[row] / _MIDDLE_S, 1.0)
+        sharp_uv[row] = belief * sharp_uv[row] + (1 - belief) * within_uv
+        held_uv[row] *= belief
     release = 1 - rig.step_s / _GAZE_RELEASE_S
     gaze.envelope = max(
         release * gaze.envelope, whiten(space, space.own_band_uv, space.white), TINY
