@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from streamer.support.compiled import Floats, Records, Row, allocate, follow_share, kernel
+from streamer.support.compiled import Floats, Records, Row, allocate, follow_share, helper, kernel
 
 _HIGHPASS_HZ = 0.5  # The lower edge of the EEG. Offsets and drift say nothing about harm.
 _FRAME_S = 0.05
@@ -53,7 +53,7 @@ class _State:
     offences: Row
 
 
-@kernel
+@helper
 def _end_frame(state: _State, count: int) -> None:
     frame_s = state.frame_samples / state.rate_hz
     state.position = 0.0
@@ -76,7 +76,7 @@ def _end_frame(state: _State, count: int) -> None:
                 state.share_step[channel] = abs(state.share_step[channel])
 
 
-@kernel
+@helper
 def _convict(state: _State, channel: int) -> None:
     """Harm during a ban starts the ban anew, but is the same case."""
     if not state.banned_s[channel]:
@@ -90,7 +90,7 @@ def _convict(state: _State, channel: int) -> None:
     state.harm_s[channel] = state.absurd_samples[channel] = 0.0
 
 
-@kernel
+@helper
 def _judge(state: _State, before: Floats, estimates: Floats) -> None:
     follow = state.highpass_share
     for channel in range(len(estimates)):
@@ -116,7 +116,7 @@ def _judge(state: _State, before: Floats, estimates: Floats) -> None:
         estimates[channel] = share * estimate
 
 
-@kernel
+@helper
 def _keep_finite(state: _State, estimates: Floats) -> None:
     """All that is asked of a stage that is not judged."""
     broken = 0

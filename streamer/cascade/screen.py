@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from streamer.support.compiled import Floats, Integers, Records, Row, allocate, kernel
+from streamer.support.compiled import Floats, Integers, Records, Row, allocate, helper, kernel
 from streamer.support.event_log import EventLog, Notes, note
 
 _LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
@@ -55,7 +55,7 @@ class _State:
     pop_at_samples: Row
 
 
-@kernel
+@helper
 def _count_repeat(state: _State, column: int) -> None:
     """A coarse converter repeats values often, and a fine one only on its rail or when stuck."""
     now, memory = state.now_samples, _REPEAT_MEMORY_S * state.rate_hz
@@ -67,7 +67,7 @@ def _count_repeat(state: _State, column: int) -> None:
         state.flat_run_samples[column] = min(rare_run, _FLAT_S * state.rate_hz)
 
 
-@kernel
+@helper
 def _watch_for_pop(state: _State, column: int, value: float, jump: float) -> None:
     usual, rate_hz, hold = (
         state.usual_jump_uv[column],
@@ -86,7 +86,7 @@ def _watch_for_pop(state: _State, column: int, value: float, jump: float) -> Non
             state.hold_samples[column], state.held_uv[column] = hold, value  # The pop's tail.
 
 
-@kernel
+@helper
 def _note_change(state: _State, notes: Notes, column: int, is_usable: bool) -> None:
     before, least, count = (
         state.unusable_samples[column],
@@ -101,7 +101,7 @@ def _note_change(state: _State, notes: Notes, column: int, is_usable: bool) -> N
         notes.channels[slot, column] = 1.0
 
 
-@kernel
+@helper
 def _judge(state: _State, notes: Notes, column: int, value: float) -> float:
     """The slow path, for a sample that may be bad or that follows bad ones."""
     usable = abs(value) < _LARGEST_UV

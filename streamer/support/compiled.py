@@ -15,6 +15,8 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamer.support._helper_compiler import helper_options
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -32,6 +34,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Named one by one, because fastmath=True would also delete the NaN checks.
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+_HELPER_OPTIONS = helper_options()
 
 
 @functools.cache
@@ -42,25 +45,34 @@ def _source_digest(package: str) -> str:
     return hashlib.sha256(text).hexdigest()[:8]
 
 
-def _compile(function: _Function, **extra: str) -> _Function:
-    if package := function.__globals__.get("__package__"):
-        function.__qualname__ += f"_{_source_digest(package)}"
+def _options(**extra: object) -> dict[str, object]:
     # Without numba's runtime a kernel cannot allocate, and a row view costs no reference count.
-    options = dict(nogil=True, error_model="numpy", fastmath=_FASTMATH, _nrt=False, **extra)
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable: compile at each start.
-        return cast(_Function, numba.njit(**options)(function))
+    shared = {"nogil": True, "error_model": "numpy", "fastmath": _FASTMATH, "_nrt": False}
+    return {**shared, "no_cfunc_wrapper": True, **extra}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that releases the GIL and never raises on division."""
-    return _compile(function)
+    if package := function.__globals__.get("__package__"):
+        function.__qualname__ += f"_{_source_digest(package)}"
+    try:
+        return cast(_Function, numba.njit(cache=True, **_options())(function))
+    except RuntimeError:  # No cache folder is writable: compile at each start.
+        return cast(_Function, numba.njit(**_options())(function))
+
+
+def helper(function: _Function) -> _Function:
+    """As `kernel`, for one that only kernels call. It is cached as a part of them."""
+    compiled = numba.njit(**_options(no_cpython_wrapper=True, **_HELPER_OPTIONS))(function)
+    # Or each constant argument would be compiled for on its own.
+    template, general = compiled.get_call_template, numba.types.unliteral
+    compiled.get_call_template = lambda args, kws: template(tuple(map(general, args)), kws)
+    return cast(_Function, compiled)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a helper into its callers, for use inside loops that must vectorise."""
-    return _compile(function, inline="always")
+    return cast(_Function, numba.njit(**_options(inline="always"))(function))
 
 
 @functools.cache

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from streamer.support.compiled import ROW_LENGTH, Floats, allocate, kernel
+from streamer.support.compiled import ROW_LENGTH, Floats, allocate, helper
 
 _SLOTS = 256  # One for each sample of a block, after which the cascade collects.
 
@@ -21,7 +21,7 @@ class Notes:
     channels: Annotated[Floats, (_SLOTS, ROW_LENGTH)]  # 1 for each that it touched.
 
 
-@kernel
+@helper
 def note(notes: Notes, kind: int, onset: float, duration: float, channel_count: int) -> int:
     """Return the slot whose `channels` the caller marks. The same event again gets the same one."""
     slot = int(notes.written - 1) % _SLOTS

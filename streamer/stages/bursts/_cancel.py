@@ -4,7 +4,7 @@ import math
 
 from streamer.stages.bursts._direction import learn_direction, remove_direction
 from streamer.stages.bursts._state import FAST, MIDDLE, SLOW, TINY, Band, Clock
-from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.compiled import Floats, Records, helper, kernel
 from streamer.support.event_log import Notes, note
 
 _WARM_UP_S = 2.0  # Before that, the usual power is not known.
@@ -17,7 +17,7 @@ _LEFT_RATIO = 4.0  # An envelope of EEG lies this far above its median power.
 _LONGEST_S = 1.0  # Of one event, so that a decoder hears of it in time.
 
 
-@kernel
+@helper
 def _split(clock: Clock, bands: Records, taps: Floats, ring: Floats, values: Floats) -> None:
     """Three bands that add up to the delayed signal less its baseline, with no phase shift."""
     count, length, newest = int(clock.channels), len(taps), int(clock.position)
@@ -47,7 +47,7 @@ def _split(clock: Clock, bands: Records, taps: Floats, ring: Floats, values: Flo
     clock.position = (newest + 1) % length
 
 
-@kernel
+@helper
 def _open_gates(clock: Clock, band: Band) -> None:
     follow, release, half_open = band.smoothing_share, band.release, band.open_ratio
     for channel in range(int(clock.channels)):
@@ -61,7 +61,7 @@ def _open_gates(clock: Clock, band: Band) -> None:
         band.gate[channel] = rise * rise * (3 - 2 * rise)
 
 
-@kernel
+@helper
 def _follow_usual(clock: Clock, band: Band, values: Floats) -> None:
     for channel in range(int(clock.channels)):
         if math.isnan(values[channel]) or band.power_uv2[channel] < 1e-40:
@@ -80,7 +80,7 @@ def _follow_usual(clock: Clock, band: Band, values: Floats) -> None:
         band.mean_uv2[channel], band.least_uv2[channel] = mean_uv2, least_uv2
 
 
-@kernel
+@helper
 def _shrink(clock: Clock, band: Band) -> None:
     """A Wiener gain on what is left in each channel."""
     release = band.release
@@ -92,7 +92,7 @@ def _shrink(clock: Clock, band: Band) -> None:
         band.shrinking[channel] = 0.0
 
 
-@kernel
+@helper
 def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: int) -> None:
     count, is_open = int(clock.channels), False
     for channel in range(count):
@@ -116,7 +116,7 @@ def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: i
             clock.is_in_burst[channel] = 0.0
 
 
-@kernel
+@helper
 def _estimate(clock: Clock, bands: Records, groups: Records) -> None:
     slow, middle, fast, count = bands[SLOW], bands[MIDDLE], bands[FAST], int(clock.channels)
     for channel in range(count):

@@ -7,7 +7,7 @@ For a single electrode, that leaves what the other channels predict there.
 import math
 
 from streamer.stages.bursts._state import TINY, Band, Clock, Group
-from streamer.support.compiled import Floats, kernel
+from streamer.support.compiled import Floats, helper
 
 _MEMORY_S = 30.0  # Hundreds of independent values, and less than a task lasts.
 _LOADING = 0.03  # For duplicated channels, or an average reference.
@@ -19,7 +19,7 @@ _LASTING_S = 10.0  # Longer than a burst.
 _FACTOR_FRAMES = 25
 
 
-@kernel
+@helper
 def _factorise(clock: Clock, group: Group) -> None:
     loading = _LOADING + 1 / (group.frames * clock.frame_s + 0.1)
     for row in range(int(group.members)):
@@ -33,7 +33,7 @@ def _factorise(clock: Clock, group: Group) -> None:
                 group.factor[row, row] = 1 / math.sqrt(max(value, 0.0) + loading)
 
 
-@kernel
+@helper
 def _whiten(group: Group, values: Floats) -> float:
     """Solve L filter = values, and return the squared length."""
     length = TINY
@@ -46,7 +46,7 @@ def _whiten(group: Group, values: Floats) -> float:
     return length
 
 
-@kernel
+@helper
 def _aim(group: Group) -> None:
     count, length = int(group.members), _whiten(group, group.direction)
     for row in range(count - 1, -1, -1):
@@ -58,7 +58,7 @@ def _aim(group: Group) -> None:
         group.filter[row] /= length
 
 
-@kernel
+@helper
 def learn_direction(clock: Clock, band: Band, group: Group, allowed: float) -> None:
     """Once a frame: the covariance between bursts, and the direction during one."""
     count, along = int(group.members), 0.0
@@ -97,7 +97,7 @@ def learn_direction(clock: Clock, band: Band, group: Group, allowed: float) -> N
             group.covariance[row, column] += change / group.frames
 
 
-@kernel
+@helper
 def remove_direction(clock: Clock, band: Band, group: Group) -> None:
     """Move the burst from the band's value to the estimate."""
     first, stride, count = int(group.first), int(group.stride), int(group.members)

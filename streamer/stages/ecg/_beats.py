@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from streamer.stages.ecg._state import TEMPLATE_S, Lead
-from streamer.support.compiled import Floats, kernel
+from streamer.support.compiled import Floats, helper
 
 _THRESHOLD = 0.4  # Of the usual peak: early in the upstroke, and above a T wave.
 _EARLY_THRESHOLD = 0.7  # For a beat that would be premature.
@@ -26,12 +26,12 @@ _TEACHING_TOLERANCE = 0.08  # More fast noise may be hum or muscle that the EEG 
 _FADE_S = 0.05  # Shorter than a complex, and long enough to make no step.
 
 
-@kernel
+@helper
 def _follow_peak(usual: float, peak: float) -> float:
     return usual + 0.2 * (min(peak, 2 * usual) - usual) if usual > 0.02 * peak else peak
 
 
-@kernel
+@helper
 def _detect(lead: Lead, value: float) -> None:
     """Restart `since_beat_s` where the lead's main deflection crosses a share of its usual peak."""
     lead.level_uv += lead.qrs_share * (value - lead.level_uv)
@@ -70,12 +70,12 @@ def _detect(lead: Lead, value: float) -> None:
         lead.learning_share = max(trust / lead.beats_weight, 1 / lead.beats**2)
 
 
-@kernel
+@helper
 def _trust(power: float, tolerance: float) -> float:
     return 1 / (1 + (power / tolerance**2) ** 2) + 1e-6 if tolerance > 0 else 1.0
 
 
-@kernel
+@helper
 def _denoise(lead: Lead, template: Floats, value: float) -> float:
     """The average beat, plus as much of the rest as can be trusted."""
     place = min(lead.since_beat_s, TEMPLATE_S) * lead.template_rate_hz
@@ -123,7 +123,7 @@ def _denoise(lead: Lead, template: Floats, value: float) -> float:
     return float(beat + lead.trusted_rest_uv)
 
 
-@kernel
+@helper
 def follow(lead: Lead, template: Floats, value: float) -> None:
     """Take the lead's next sample."""
     lead.since_beat_s += lead.step_s
@@ -143,7 +143,7 @@ def follow(lead: Lead, template: Floats, value: float) -> None:
     lead.shown = lead.fade * min(max(calm, 0.0), 1.0)
 
 
-@kernel
+@helper
 def can_teach(lead: Lead) -> bool:
     is_quiet = lead.fast_uv2 < (_TEACHING_TOLERANCE * lead.size_uv) ** 2
     return lead.shown == 1 and lead.beats >= 2 and is_quiet

@@ -3,19 +3,19 @@
 from streamer.stages.ecg._beats import can_teach, follow
 from streamer.stages.ecg._regression import end_epoch, estimate, is_epoch_over, learn
 from streamer.stages.ecg._state import BUMPS
-from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.compiled import Floats, Records, helper, kernel
 
 _BUMP_S = 0.012  # Eight of them span the QRS complex.
 
 
-@kernel
+@helper
 def _bump(offset: float) -> float:
     """A quadratic B-spline."""
     distance = abs(offset)
     return 0.75 - distance**2 if distance < 0.5 else 0.5 * max(1.5 - distance, 0.0) ** 2
 
 
-@kernel
+@helper
 def _fill(leads: Records, templates: Floats, values: Floats, regressors: Records) -> bool:
     """Return whether this sample may teach."""
     count, is_teaching, timer = len(leads), True, -1

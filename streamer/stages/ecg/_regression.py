@@ -8,7 +8,7 @@ import math
 
 from streamer.stages.ecg._solver import solve
 from streamer.stages.ecg._state import TINY, Fit
-from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.compiled import Floats, Records, helper
 
 _UNTAUGHT_RIDGE = 1e-3  # Or a regressor of which only the tail was taught would get a huge weight.
 _SHORTEST_EPOCH = 0.1  # Of a whole one: about a QRS complex.
@@ -20,7 +20,7 @@ _CHANGE_SHARE = 0.25  # Of the estimate. A smaller misfit is left to the long me
 _CHANGE_KEEP = 0.01  # Of the memory, after a change: a few beats' worth.
 
 
-@kernel
+@helper
 def estimate(fit: Fit, regressors: Records, values: Floats, found: Floats) -> None:
     """Fill `found`, and subtract it from `values`."""
     for channel in range(len(values)):
@@ -40,7 +40,7 @@ def estimate(fit: Fit, regressors: Records, values: Floats, found: Floats) -> No
         values[channel] -= fit.estimate_uv[channel]
 
 
-@kernel
+@helper
 def _whiten(fit: Fit, regressors: Records, values: Floats) -> None:
     high, low = fit.highpass_share, fit.lowpass_share
     for row in range(len(regressors)):
@@ -59,7 +59,7 @@ def _whiten(fit: Fit, regressors: Records, values: Floats) -> None:
         fit.white_uv[channel] += low * (change - fit.white_uv[channel])
 
 
-@kernel
+@helper
 def learn(fit: Fit, regressors: Records, pairs: Records, values: Floats, is_teaching: bool) -> None:
     """Add a sample to the epoch's sums."""
     _whiten(fit, regressors, values)
@@ -89,7 +89,7 @@ def learn(fit: Fit, regressors: Records, pairs: Records, values: Floats, is_teac
                 regressor.cross[channel] += white * fit.white_uv[channel]
 
 
-@kernel
+@helper
 def _fit_epoch(fit: Fit, regressors: Records, pairs: Records) -> None:
     """Take what the epoch's own best fit explains off each channel's energy."""
     channels = int(fit.channels)
@@ -112,7 +112,7 @@ def _fit_epoch(fit: Fit, regressors: Records, pairs: Records) -> None:
             fit.energy_uv2[channel] -= score[channel] ** 2
 
 
-@kernel
+@helper
 def _weigh_epoch(fit: Fit) -> None:
     for channel in range(int(fit.channels)):
         noise, usual = (
@@ -131,7 +131,7 @@ def _weigh_epoch(fit: Fit) -> None:
         fit.energy_uv2[channel] = fit.missing_samples[channel] = 0.0
 
 
-@kernel
+@helper
 def _watch(fit: Fit, regressors: Records, pairs: Records, row: int) -> None:
     """Errors that keep one sign show that the coupling has changed, so the past is let go."""
     own, keep, channels = regressors[row], 1 - 1 / _RECENT_EPOCHS, int(fit.channels)
@@ -154,7 +154,7 @@ def _watch(fit: Fit, regressors: Records, pairs: Records, row: int) -> None:
         own.recent_explained[channel] = explained
 
 
-@kernel
+@helper
 def _remember(fit: Fit, regressors: Records, pairs: Records, normals: Floats) -> None:
     """Move the epoch's sums into the memory."""
     for row in range(len(regressors)):
@@ -173,12 +173,12 @@ def _remember(fit: Fit, regressors: Records, pairs: Records, normals: Floats) ->
         own.taught_peak *= 1 - fit.taught_samples / fit.memory_samples
 
 
-@kernel
+@helper
 def is_epoch_over(fit: Fit, is_teaching: bool) -> bool:
     return fit.taught_samples >= (1.0 if is_teaching else _SHORTEST_EPOCH) * fit.epoch_samples
 
 
-@kernel
+@helper
 def end_epoch(
     fit: Fit, regressors: Records, pairs: Records, normals: Floats, factors: Floats
 ) -> None:

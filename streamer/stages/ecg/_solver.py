@@ -7,18 +7,18 @@ z-score. `normals` and `factors` are (regressors, regressors, channels).
 import math
 
 from streamer.stages.ecg._state import TINY, Fit
-from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.compiled import Floats, Records, helper
 
 _RIDGE = 1e-4  # Of the diagonal, for regressors that are nearly the same.
 
 
-@kernel
+@helper
 def _subtract_product(total: Floats, one: Floats, other: Floats, channels: int) -> None:
     for channel in range(channels):
         total[channel] -= one[channel] * other[channel]
 
 
-@kernel
+@helper
 def _factorise(normals: Floats, factors: Floats) -> None:
     """Cholesky. The diagonal holds reciprocals."""
     for row in range(len(normals)):
@@ -36,7 +36,7 @@ def _factorise(normals: Floats, factors: Floats) -> None:
                     cell[channel] = 1 / math.sqrt(cell[channel]) if cell[channel] > 1e-80 else 0.0
 
 
-@kernel
+@helper
 def _scores_from_moments(regressors: Records, factors: Floats) -> None:
     channels = factors.shape[2]
     for row in range(len(regressors)):
@@ -49,7 +49,7 @@ def _scores_from_moments(regressors: Records, factors: Floats) -> None:
             score[channel] *= factors[row, row, channel]
 
 
-@kernel
+@helper
 def _weights_from_scores(regressors: Records, factors: Floats) -> None:
     channels = factors.shape[2]
     for row in range(len(regressors) - 1, -1, -1):
@@ -62,7 +62,7 @@ def _weights_from_scores(regressors: Records, factors: Floats) -> None:
             weight[channel] *= factors[row, row, channel]
 
 
-@kernel
+@helper
 def _shrink(fit: Fit, regressors: Records, caution: float) -> None:
     first, channels = 0, int(fit.channels)
     for last in range(len(regressors)):
@@ -81,7 +81,7 @@ def _shrink(fit: Fit, regressors: Records, caution: float) -> None:
         first = last + 1
 
 
-@kernel
+@helper
 def solve(fit: Fit, regressors: Records, normals: Floats, factors: Floats, caution: float) -> None:
     _factorise(normals, factors)
     _scores_from_moments(regressors, factors)

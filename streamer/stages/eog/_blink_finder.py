@@ -4,7 +4,7 @@ import math
 
 from streamer.stages.eog._space import dot, learn_brain, learn_event, to_filter, whiten
 from streamer.stages.eog._state import CANDIDATES, FRAMES, TINY, Blinks, Rig, Space
-from streamer.support.compiled import Floats, kernel
+from streamer.support.compiled import Floats, helper
 
 _LOOK_BACK_S = 0.75  # An event is judged once a second wave would have shown.
 _WARM_UP_S = 2.5  # The scales have settled by then.
@@ -39,12 +39,12 @@ _MISS_Z2 = 9.0  # A miss is three deviations
 _MISS_SHARE = 0.3  # and this share of what was expected.
 
 
-@kernel
+@helper
 def _frames(rig: Rig, duration_s: float) -> int:
     return max(int(duration_s / rig.frame_s + 0.5), 1)
 
 
-@kernel
+@helper
 def _extreme(values: Floats, first: int, last: int, sign: float) -> int:
     """The frame of the largest value, or with a sign of -1 the smallest."""
     best = first
@@ -54,12 +54,12 @@ def _extreme(values: Floats, first: int, last: int, sign: float) -> int:
     return best
 
 
-@kernel
+@helper
 def _most(values: Floats, first: int, last: int) -> float:
     return float(values[_extreme(values, first, last, 1.0) % FRAMES])
 
 
-@kernel
+@helper
 def _follow_scales(rig: Rig, space: Space, blinks: Blinks) -> float:
     """Track a low quantile of each witness's power. Return the largest squared z-score now."""
     most = 0.0
@@ -85,7 +85,7 @@ def _follow_scales(rig: Rig, space: Space, blinks: Blinks) -> float:
     return most
 
 
-@kernel
+@helper
 def _learn_quiet(rig: Rig, space: Space, blinks: Blinks, frame: int) -> None:
     z2 = _most(blinks.past_z2, frame - _frames(rig, 0.4), frame + _frames(rig, 0.15))
     weight = (1 - 0.9 * blinks.past_gate[frame % FRAMES]) / (1 + (z2 / _QUIET_Z2) ** 3) + 1e-12
@@ -101,7 +101,7 @@ def _learn_quiet(rig: Rig, space: Space, blinks: Blinks, frame: int) -> None:
         space.quiet_uv2[channel] += 0.0 if math.isnan(change) else share * change
 
 
-@kernel
+@helper
 def _width_s(rig: Rig, space: Space, blinks: Blinks, frame: int) -> tuple[float, bool]:
     """The width at half height of the wave that rises at this frame, and whether it is alone."""
     wave = blinks.wave
@@ -125,7 +125,7 @@ def _width_s(rig: Rig, space: Space, blinks: Blinks, frame: int) -> tuple[float,
     return (fall - rise - 1) * rig.frame_s, is_lone
 
 
-@kernel
+@helper
 def _needed_score(rig: Rig, band_uv: Floats, width_s: float) -> float:
     """The less the EEG's pattern alone says "blink", the more an event must stand out."""
     largest_uv, highest_uv, top, bottom = 0.0, -math.inf, -math.inf, math.inf
@@ -152,7 +152,7 @@ def _needed_score(rig: Rig, band_uv: Floats, width_s: float) -> float:
     return _BLINK_Z2 if is_frontal else _INVERTED_Z2
 
 
-@kernel
+@helper
 def _agreements(rig: Rig, blinks: Blinks, band_uv: Floats) -> int:
     """Count the recent candidates with this pattern, and add it to them."""
     count = 0
@@ -173,7 +173,7 @@ def _agreements(rig: Rig, blinks: Blinks, band_uv: Floats) -> int:
     return count
 
 
-@kernel
+@helper
 def _has_changed(space: Space, blinks: Blinks, frame: int) -> bool:
     """Whether a channel has missed the pattern the same way in four blinks running."""
     size, longest = dot(space, space.filters[0], blinks.past_band_uv[frame % FRAMES]), 0.0
@@ -190,7 +190,7 @@ def _has_changed(space: Space, blinks: Blinks, frame: int) -> bool:
     return longest >= 4
 
 
-@kernel
+@helper
 def _begin_lesson(rig: Rig, space: Space, blinks: Blinks, frame: int, misfit: float) -> None:
     keep = 1 - 1 / _MEMORY_BLINKS
     if space.source_count and _has_changed(space, blinks, frame):
@@ -215,7 +215,7 @@ def _begin_lesson(rig: Rig, space: Space, blinks: Blinks, frame: int, misfit: fl
     blinks.lesson_weight = 1 / (1 + misfit) if blinks.lessons > 1.5 else 1.0
 
 
-@kernel
+@helper
 def _judge(rig: Rig, space: Space, blinks: Blinks, frame: int) -> None:
     band_uv = blinks.past_band_uv[frame % FRAMES]
     score = blinks.past_score[frame % FRAMES] / (1 + (rig.slow_waves / _SLEEP_RATIO) ** 3)
@@ -240,7 +240,7 @@ def _judge(rig: Rig, space: Space, blinks: Blinks, frame: int) -> None:
             )
 
 
-@kernel
+@helper
 def study(rig: Rig, space: Space, blinks: Blinks) -> None:
     """Learn from one frame of a blink. What is missing is filled in from the model."""
     index = int(blinks.lesson_frame) % FRAMES
@@ -254,7 +254,7 @@ def study(rig: Rig, space: Space, blinks: Blinks) -> None:
     space.is_stale = blinks.lesson_frame >= blinks.lesson_end_frame
 
 
-@kernel
+@helper
 def look_back(rig: Rig, space: Space, blinks: Blinks, values: Floats) -> None:
     """Keep this frame, and judge the one that is old enough."""
     now = int(rig.frames)

@@ -4,7 +4,7 @@ import math
 
 from streamer.stages.eog._space import dot, factorise, fit_source, keep_edges, opening, whiten
 from streamer.stages.eog._state import SOURCES, TINY, Blinks, Rig, Space
-from streamer.support.compiled import kernel
+from streamer.support.compiled import helper
 
 _LOADING = 0.02  # Of the diagonal: for duplicated channels, or an average reference.
 _YOUNG_LOADING_S = 0.2  # More, over the seconds that the covariance has seen.
@@ -34,7 +34,7 @@ _BASELINE_LEAK = 0.1  # So that a gate that stays open cannot hold a shift for e
 _FADE_S = 0.2  # Long enough to make no step.
 
 
-@kernel
+@helper
 def refit_blinks(rig: Rig, space: Space, blinks: Blinks) -> None:
     for row in range(int(space.witnesses)):
         share = _LOADING + _YOUNG_LOADING_S / (space.brain_frames[row] * rig.frame_s + 0.1)
@@ -65,7 +65,7 @@ def refit_blinks(rig: Rig, space: Space, blinks: Blinks) -> None:
     space.is_stale = 0.0
 
 
-@kernel
+@helper
 def _scalp_misfit(rig: Rig, space: Space) -> float:
     """A glance can move the leads as a blink does, and only the weaker EEG tells them apart."""
     seen, share = 0.0, TINY
@@ -76,7 +76,7 @@ def _scalp_misfit(rig: Rig, space: Space) -> float:
     return _SCALP_WEIGHT * (error**2 / share - _SCALP_Z2) / share
 
 
-@kernel
+@helper
 def _has_begun(rig: Rig, space: Space, blinks: Blinks) -> float:
     """A blink rises fast, and from rest. Slow waves rise slowly, and spikes from a trough."""
     size, noise = space.course[0], math.sqrt(min(_FLOOR_BIAS * blinks.floor[0], 1.0))
@@ -96,7 +96,7 @@ def _has_begun(rig: Rig, space: Space, blinks: Blinks) -> float:
     return blinks.begun
 
 
-@kernel
+@helper
 def _open_gates(rig: Rig, space: Space, blinks: Blinks) -> None:
     """Open for what is large, has a blink's sign, and leaves little unexplained."""
     release, count = 1 - rig.step_s / _RELEASE_S, int(space.source_count)
@@ -125,7 +125,7 @@ def _open_gates(rig: Rig, space: Space, blinks: Blinks) -> None:
         space.gate[source] = opening(space.envelope[source], needed)
 
 
-@kernel
+@helper
 def estimate_blinks(rig: Rig, space: Space, blinks: Blinks) -> None:
     """Fill the rig's estimate."""
     count, sources = int(space.witnesses), int(space.source_count)

@@ -8,7 +8,7 @@ from streamer.stages.eog._events import watch_blinks, watch_gaze
 from streamer.stages.eog._gaze import estimate_gaze, learn_gaze, refit_gaze
 from streamer.stages.eog._space import follow_band
 from streamer.stages.eog._state import TINY, Rig
-from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.compiled import Floats, Records, helper, kernel
 
 _HELD_S = 0.03  # A witness's last value stands in for it this long.
 _SETTLING_S = 0.7  # It may come back in the middle of a blink, which is over by then.
@@ -17,7 +17,7 @@ _FAST_MEMORY_S = 5.0  # Longer than a spindle or a muscle burst.
 _REFIT_FRAMES = 16  # The two halves take turns, and avoid the samples that end a frame.
 
 
-@kernel
+@helper
 def _listen(rig: Rig, spaces: Records, values: Floats) -> None:
     rig.present_leads = 0.0
     for row in range(int(rig.witnesses)):
@@ -40,7 +40,7 @@ def _listen(rig: Rig, spaces: Records, values: Floats) -> None:
         rig.present_leads += is_present and row >= rig.first_lead
 
 
-@kernel
+@helper
 def _follow_fast_band(rig: Rig) -> None:
     """Two resonators in a row, on the steps between samples."""
     gain, first, second = rig.fast_gain, rig.fast_first, rig.fast_second
@@ -52,7 +52,7 @@ def _follow_fast_band(rig: Rig) -> None:
         rig.older_two_uv[row], rig.two_uv[row] = rig.two_uv[row], two
 
 
-@kernel
+@helper
 def _follow_fast_power(rig: Rig) -> None:
     for row in range(int(rig.witnesses)):
         if rig.is_present[row]:
@@ -69,7 +69,7 @@ def _follow_fast_power(rig: Rig) -> None:
             rig.fast_uv2[row] += max(rig.frame_s / _FAST_MEMORY_S, youth) * change_uv2
 
 
-@kernel
+@helper
 def _subtract(rig: Rig, values: Floats, found: Floats) -> None:
     keep = max(1 - rig.step_s / _BRIDGE_S, 0.0)
     if rig.is_bridging:

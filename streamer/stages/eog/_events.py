@@ -3,7 +3,7 @@
 import math
 
 from streamer.stages.eog._state import Blinks, Gaze, Rig, Space
-from streamer.support.compiled import kernel
+from streamer.support.compiled import helper
 from streamer.support.event_log import Notes, note
 
 KINDS = ("blink", "eye_movement")
@@ -14,7 +14,7 @@ _LEAST_BLINK = 0.3  # Of the usual one.
 _MOVEMENT_RATIO = 12.0  # Power over the brain's.
 
 
-@kernel
+@helper
 def _end(rig: Rig, space: Space, notes: Notes, kind: int, peak: float) -> None:
     """An event touches the channels in which it exceeded the background."""
     count, late = int(rig.eeg_count), math.floor(_LATE_S * rig.rate_hz)
@@ -27,7 +27,7 @@ def _end(rig: Rig, space: Space, notes: Notes, kind: int, peak: float) -> None:
         notes.channels[slot, channel] = power_uv2 > space.quiet_uv2[channel]
 
 
-@kernel
+@helper
 def watch_blinks(rig: Rig, space: Space, blinks: Blinks, notes: Notes) -> None:
     size = space.course[0]
     if not space.event_peak:
@@ -42,7 +42,7 @@ def watch_blinks(rig: Rig, space: Space, blinks: Blinks, notes: Notes) -> None:
         space.event_peak = 0.0
 
 
-@kernel
+@helper
 def watch_gaze(rig: Rig, space: Space, gaze: Gaze, notes: Notes, blink_gate: float) -> None:
     """Once a frame."""
     is_rising, gaze.last_envelope = gaze.envelope > gaze.last_envelope, gaze.envelope

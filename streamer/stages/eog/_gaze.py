@@ -17,7 +17,7 @@ from streamer.stages.eog._space import (
     whiten,
 )
 from streamer.stages.eog._state import SOURCES, TINY, Gaze, Rig, Space
-from streamer.support.compiled import Floats, kernel
+from streamer.support.compiled import Floats, helper
 
 _LEAD_LOADING = 0.18  # Of the diagonal, since fast and slow brain waves spread differently.
 _LEAK_MEMORY_S = 30.0  # A sleep epoch.
@@ -60,7 +60,7 @@ _CHANGE_Z2 = 80.0  # Slow errors are far from independent, so a change takes man
 _CHANGE_SHARE = 0.3  # and this share of the pattern.
 
 
-@kernel
+@helper
 def _brain_likeness(rig: Rig, space: Space, source: int) -> float:
     """A source's power in the EEG over that in the leads, each against its own fast band."""
     total, count = 0.0, TINY
@@ -71,7 +71,7 @@ def _brain_likeness(rig: Rig, space: Space, source: int) -> float:
     return (total / count) ** 2
 
 
-@kernel
+@helper
 def refit_gaze(rig: Rig, space: Space, gaze: Gaze) -> None:
     count, channels = int(space.witnesses), int(space.channels)
     for row in range(count):
@@ -99,7 +99,7 @@ def refit_gaze(rig: Rig, space: Space, gaze: Gaze) -> None:
     space.is_stale = 0.0
 
 
-@kernel
+@helper
 def _has_changed(rig: Rig, space: Space, gaze: Gaze, weight: float) -> bool:
     """Errors that keep one sign show that the coupling has changed."""
     keep, changed = 1 - weight * rig.frame_s / _RECENT_LESSONS_S, 0
@@ -122,7 +122,7 @@ def _has_changed(rig: Rig, space: Space, gaze: Gaze, weight: float) -> bool:
     return changed > 0
 
 
-@kernel
+@helper
 def _learn_leak(rig: Rig, space: Space) -> None:
     """Bursts in the fast band, such as muscle and the edges of saccades, count for less."""
     burst = 0.0
@@ -142,7 +142,7 @@ def _learn_leak(rig: Rig, space: Space) -> None:
             space.brain_uv2[row, column] *= space.scratch[row] * space.scratch[column]
 
 
-@kernel
+@helper
 def _find_residual(rig: Rig, space: Space, gaze: Gaze) -> None:
     """What the leads leave of the band. A missing channel is filled in with what they predict."""
     channels = int(space.channels)
@@ -161,7 +161,7 @@ def _find_residual(rig: Rig, space: Space, gaze: Gaze) -> None:
         space.quiet_uv2[channel] += follow * (not missing) * (residual_uv**2 - usual_uv2)
 
 
-@kernel
+@helper
 def _slow_over_fast(rig: Rig, band_uv: Floats, envelopes_uv2: Floats) -> float:
     """A geometric mean over the EEG, so that the channels next to the eyes do not decide."""
     total, count = 0.0, 0
@@ -173,7 +173,7 @@ def _slow_over_fast(rig: Rig, band_uv: Floats, envelopes_uv2: Floats) -> float:
     return math.exp(total / count) if count else rig.slow_waves
 
 
-@kernel
+@helper
 def _follow_slow_waves(rig: Rig, space: Space, gaze: Gaze) -> None:
     """What teaches is judged by the EEG as it came, or a wrong lesson would confirm itself."""
     rig.slow_waves_now = _slow_over_fast(rig, gaze.residual_uv, gaze.left_envelopes_uv2)
@@ -186,7 +186,7 @@ def _follow_slow_waves(rig: Rig, space: Space, gaze: Gaze) -> None:
     gaze.teaching_power = max(whole, _LEAST_RATIO) * depth
 
 
-@kernel
+@helper
 def _check_against_eeg(rig: Rig, space: Space, gaze: Gaze, part: int, memory_s: float) -> None:
     """What only a lead has, such as its own electrode's drift, is missing from the EEG."""
     parts_uv, sources = gaze.parts_uv[part], int(space.source_count)
@@ -211,7 +211,7 @@ def _check_against_eeg(rig: Rig, space: Space, gaze: Gaze, part: int, memory_s: 
         gaze.trust[part, source] = 1 - opening(share, _WRONG_SHARE)
 
 
-@kernel
+@helper
 def learn_gaze(rig: Rig, space: Space, gaze: Gaze, blink_gate: float) -> None:
     """Once a frame."""
     _find_residual(rig, space, gaze)
@@ -241,7 +241,7 @@ def learn_gaze(rig: Rig, space: Space, gaze: Gaze, blink_gate: float) -> None:
             gaze.weights[row, channel] += glide * change + TINY
 
 
-@kernel
+@helper
 def estimate_gaze(rig: Rig, space: Space, gaze: Gaze) -> None:
     """Add to the rig's estimate."""
     first, count = int(space.first), int(space.witnesses)

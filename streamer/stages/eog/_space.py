@@ -8,7 +8,7 @@ channels is E w / (w' E w).
 import math
 
 from streamer.stages.eog._state import TINY, Rig, Space
-from streamer.support.compiled import Floats, kernel
+from streamer.support.compiled import Floats, helper
 
 _EVIDENCE = 0.3  # The squared z-score below which a channel's part in a pattern stays 0.
 _REACH_Z2 = 11.0  # A source that no EEG channel shows this clearly is the lead's own.
@@ -18,7 +18,7 @@ _ROUGH_WEIGHT = 1.3  # Noise counts for a little more than an edge.
 _ROUGH_S = 0.15  # The start of a muscle burst.
 
 
-@kernel
+@helper
 def dot(space: Space, one: Floats, other: Floats) -> float:
     total = 0.0
     for row in range(int(space.witnesses)):
@@ -26,7 +26,7 @@ def dot(space: Space, one: Floats, other: Floats) -> float:
     return total
 
 
-@kernel
+@helper
 def whiten(space: Space, values: Floats, white: Floats) -> float:
     """Solve L white = values, and return the squared length."""
     total = 0.0
@@ -39,7 +39,7 @@ def whiten(space: Space, values: Floats, white: Floats) -> float:
     return total
 
 
-@kernel
+@helper
 def to_filter(space: Space, white: Floats, weights: Floats) -> None:
     """Solve L' weights = white."""
     count = int(space.witnesses)
@@ -50,7 +50,7 @@ def to_filter(space: Space, white: Floats, weights: Floats) -> None:
         weights[row] = value * space.factor[row, row]
 
 
-@kernel
+@helper
 def follow_band(rig: Rig, space: Space, values: Floats) -> None:
     high, drift, low = space.highpass_share, space.drift_share, space.lowpass_share
     for channel in range(len(values)):
@@ -68,7 +68,7 @@ def follow_band(rig: Rig, space: Space, values: Floats) -> None:
             space.own_band_uv[row] = space.band_uv[int(rig.column[witness])]
 
 
-@kernel
+@helper
 def keep_edges(rig: Rig, space: Space, slot: int, value: float) -> float:
     """A low-pass filter that lets everything through while the signal moves faster than noise."""
     space.first_pole[slot] += space.edge_share * (value - space.first_pole[slot])
@@ -82,7 +82,7 @@ def keep_edges(rig: Rig, space: Space, slot: int, value: float) -> float:
     return float(space.course[slot] + rest / (1 + noise * noise))
 
 
-@kernel
+@helper
 def learn_brain(rig: Rig, space: Space, values: Floats, weight: float, keep: float) -> None:
     """A value of 0 is missing."""
     for row in range(int(space.witnesses)):
@@ -95,7 +95,7 @@ def learn_brain(rig: Rig, space: Space, values: Floats, weight: float, keep: flo
                     space.brain_uv2[row, column] += share * (product - space.brain_uv2[row, column])
 
 
-@kernel
+@helper
 def learn_event(rig: Rig, space: Space, band_uv: Floats, weight: float, keep: float) -> None:
     for row in range(int(space.witnesses)):
         weighed_uv = weight * band_uv[int(rig.column[row + int(space.first)])]
@@ -105,7 +105,7 @@ def learn_event(rig: Rig, space: Space, band_uv: Floats, weight: float, keep: fl
     space.event_frames = keep * space.event_frames + weight
 
 
-@kernel
+@helper
 def factorise(rig: Rig, space: Space) -> None:
     """Cholesky. An absent witness gets a row and a column of zeros."""
     for row in range(int(space.witnesses)):
@@ -125,7 +125,7 @@ def factorise(rig: Rig, space: Space) -> None:
         space.factor[row, row] = 1 / math.sqrt(left_uv2) if is_known else 0.0
 
 
-@kernel
+@helper
 def _apply_events(rig: Rig, space: Space, source: int) -> float:
     """Set the source's filter w, put E w among the witnesses in `scratch`, and return w' E w."""
     to_filter(space, space.directions[source], space.filters[source])
@@ -137,7 +137,7 @@ def _apply_events(rig: Rig, space: Space, source: int) -> float:
     return dot(space, space.filters[source], space.scratch) + TINY
 
 
-@kernel
+@helper
 def _turn(rig: Rig, space: Space, source: int) -> None:
     """One step of the power method, at right angles to the stronger sources."""
     direction, count = space.directions[source], int(space.witnesses)
@@ -155,7 +155,7 @@ def _turn(rig: Rig, space: Space, source: int) -> None:
         direction[row] *= scale
 
 
-@kernel
+@helper
 def fit_source(rig: Rig, space: Space, source: int) -> float:
     """Move a source towards its eigenvector, and return its mean power during events."""
     for _ in range(3 if space.is_stale else 1):
@@ -179,7 +179,7 @@ def fit_source(rig: Rig, space: Space, source: int) -> float:
     return energy / (space.event_frames + TINY)
 
 
-@kernel
+@helper
 def opening(power: float, half_open: float) -> float:
     """A gate that is shut below half of `half_open`, and rises smoothly to 1."""
     ratio = min(max(power / (half_open + TINY) - 0.5, 0.0), 1.0)

@@ -3,7 +3,7 @@
 import math
 
 from streamer.stages.mains._state import ALPHAS, TINY, Hum, Line, Tuning
-from streamer.support.compiled import Records, kernel
+from streamer.support.compiled import Records, helper
 
 _COST_KEEP = 0.985  # A frame, so about 7 s count: many frames, yet less than a wander's period.
 _MOST_COST = 10.0  # Of one frame, so that a single burst decides nothing.
@@ -14,7 +14,7 @@ _SLOPE_KEEP = 0.995  # A trend in the hum's size is not believed for more than a
 _CLEAR_RAD = 2.0  # A frame. Within this, about 3 Hz, a line's measurement holds its neighbour too.
 
 
-@kernel
+@helper
 def score(hum: Hum, line: Line, trackers: Records) -> None:
     """Compare each tracker's prediction with the frame's measurement."""
     columns = int(hum.columns)
@@ -38,7 +38,7 @@ def score(hum: Hum, line: Line, trackers: Records) -> None:
             tracker.cost[column] = _COST_KEEP * tracker.cost[column] + cost + TINY
 
 
-@kernel
+@helper
 def track(hum: Hum, tuning: Tuning, line: Line, trackers: Records) -> None:
     """Move each tracker on to its prediction for the next frame."""
     most_mean = 2 * tuning.most_alpha
@@ -60,7 +60,7 @@ def track(hum: Hum, tuning: Tuning, line: Line, trackers: Records) -> None:
             tracker.imag_uv[column] += gain * imag + slope_imag
 
 
-@kernel
+@helper
 def _best(hum: Hum, tuning: Tuning, trackers: Records, column: int) -> int:
     choice = 0
     least = trackers[0].cost[column] - _EVIDENCE - _FIRST_EVIDENCE / (hum.frames_seen[column] + 1)
@@ -70,7 +70,7 @@ def _best(hum: Hum, tuning: Tuning, trackers: Records, column: int) -> int:
     return choice
 
 
-@kernel
+@helper
 def _follow_noise(hum: Hum, line: Line, trackers: Records, column: int, choice: int) -> None:
     error_uv2, noise_uv2 = trackers[choice].error_uv2[column], line.noise_uv2[column]
     if hum.age_frames[column] <= 3:  # The fastest tracker is the first to know a new amplitude.
@@ -78,7 +78,7 @@ def _follow_noise(hum: Hum, line: Line, trackers: Records, column: int, choice: 
     line.noise_uv2[column] = noise_uv2 + 0.1 * (min(error_uv2, 5 * noise_uv2 + TINY) - noise_uv2)
 
 
-@kernel
+@helper
 def _set_notch(
     hum: Hum, tuning: Tuning, line: Line, trackers: Records, column: int, choice: int
 ) -> None:
@@ -109,7 +109,7 @@ def _set_notch(
         line.glide_real_uv[column], line.glide_imag_uv[column] = real / frame, imag / frame
 
 
-@kernel
+@helper
 def choose(hum: Hum, tuning: Tuning, line: Line, trackers: Records, fundamental: Line) -> float:
     """Set each channel's notch. Return the sum of the line's SNRs."""
     total, line.is_subtracted = 0.0, 0.0

@@ -14,7 +14,7 @@ from streamer.stages.mains._phase import (
     unknown_offset_var,
 )
 from streamer.stages.mains._state import Hum
-from streamer.support.compiled import Records, kernel
+from streamer.support.compiled import Records, helper
 
 _STEADY_TRACKER = 3  # Slow enough to show a phase error, and quick enough for a changing size.
 _STALE_FRAMES = 20  # After 2 s unseen, an electrode has been handled and its hum is another.
@@ -24,7 +24,7 @@ _RIVAL_FRAMES = 10  # and for how long, once hum has been followed for
 _SETTLED_FRAMES = 30  # this long. Before that, two frames are enough.
 
 
-@kernel
+@helper
 def _forget(hum: Hum, lines: Records, trackers: Records, column: int) -> None:
     hum.level_uv[column], hum.jump_threshold_uv2[column] = math.nan, math.inf
     hum.second_level_uv[column] = hum.usual_uv2[column] = hum.rescue_samples[column] = 0.0
@@ -40,7 +40,7 @@ def _forget(hum: Hum, lines: Records, trackers: Records, column: int) -> None:
             tracker.slope_real_uv[column] = tracker.slope_imag_uv[column] = 0.0
 
 
-@kernel
+@helper
 def begin(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
     """Start afresh at the present candidate frequency."""
     for column in range(int(hum.columns)):
@@ -53,7 +53,7 @@ def begin(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None
     steer(hum, tunings[int(hum.option)], lines, 0.0)
 
 
-@kernel
+@helper
 def _judge_frame(hum: Hum) -> None:
     for column in range(int(hum.columns)):
         whole = hum.missing_samples[column] <= hum.frame_samples / 4
@@ -71,7 +71,7 @@ def _judge_frame(hum: Hum) -> None:
         hum.energy_uv2[column] = hum.missing_samples[column] = 0.0
 
 
-@kernel
+@helper
 def end_frame(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
     own_snr, rival_snr, rival = 0.0, 0.0, len(lines) - 1
     _judge_frame(hum)

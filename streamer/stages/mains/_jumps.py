@@ -3,7 +3,7 @@
 import math
 
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
-from streamer.support.compiled import Records, kernel
+from streamer.support.compiled import Records, helper
 
 _FAST_S = 0.008  # Half a cycle, the least in which a sine can be told from a spike.
 _RESCUE_S = 0.06  # The fast notch has settled by then.
@@ -13,7 +13,7 @@ _LEFT_SHARE = 0.3  # and is mostly a sine.
 _MOST_GROWTH = 4.0  # Harmonics grow with the fundamental, but their noise must not.
 
 
-@kernel
+@helper
 def set_thresholds(hum: Hum, fundamental: Line) -> None:
     """Only hum that stands out can jump."""
     for column in range(int(hum.columns)):
@@ -22,14 +22,14 @@ def set_thresholds(hum: Hum, fundamental: Line) -> None:
         hum.jump_threshold_uv2[column] = threshold_uv2 if power_uv2 > threshold_uv2 else math.inf
 
 
-@kernel
+@helper
 def _has_jumped(hum: Hum, column: int) -> bool:
     power_uv2 = hum.recent_uv2[column]
     loud = power_uv2 > hum.jump_threshold_uv2[column]
     return bool(loud & (hum.unexplained_uv2[column] < _LEFT_SHARE * power_uv2))
 
 
-@kernel
+@helper
 def listen(hum: Hum, cos: float, sin: float) -> int:
     """Run the fast notch for a sample. Return how many columns need a rescue."""
     share, count = min(1 / (_FAST_S * hum.rate_hz), 0.33), 0
@@ -44,7 +44,7 @@ def listen(hum: Hum, cos: float, sin: float) -> int:
     return count
 
 
-@kernel
+@helper
 def hold(lines: Records, column: int) -> None:
     """Keep a column's notches where they are until the frame ends."""
     for index in range(len(lines)):
@@ -54,7 +54,7 @@ def hold(lines: Records, column: int) -> None:
         line.glide_real_uv[column] = line.glide_imag_uv[column] = 0.0
 
 
-@kernel
+@helper
 def _hand_over(
     hum: Hum, lines: Records, trackers: Records, column: int, jump: complex, growth: float
 ) -> None:
@@ -72,7 +72,7 @@ def _hand_over(
     hum.age_frames[column] = 0.0
 
 
-@kernel
+@helper
 def rescue(hum: Hum, tuning: Tuning, lines: Records, trackers: Records) -> None:
     """Add the fast notch's estimate where hum has jumped, and at last give it to the slow ones."""
     fundamental, undo = lines[0], complex(tuning.undo_real, tuning.undo_imag)

@@ -10,10 +10,10 @@ from streamer.stages.mains._frames import begin, end_frame
 from streamer.stages.mains._jumps import listen, rescue
 from streamer.stages.mains._phase import steer
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
-from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.compiled import Floats, Records, helper, kernel
 
 
-@kernel
+@helper
 def _estimate(hum: Hum, lines: Records, columns: int) -> None:
     for column in range(columns):
         hum.estimate_uv[column] = 0.0
@@ -25,7 +25,7 @@ def _estimate(hum: Hum, lines: Records, columns: int) -> None:
                 hum.estimate_uv[column] += line.real_uv[column] * cos - line.imag_uv[column] * sin
 
 
-@kernel
+@helper
 def _whiten(hum: Hum, values: Floats) -> None:
     share = hum.highpass_share
     for column in range(len(values)):
@@ -42,7 +42,7 @@ def _whiten(hum: Hum, values: Floats) -> None:
         hum.missing_samples[column] += missing
 
 
-@kernel
+@helper
 def _adapt(hum: Hum, tuning: Tuning, line: Line, columns: int) -> None:
     cos, sin = line.cos, line.sin
     # On the Nyquist frequency a line adds to its own mirror image, and would be seen twice.
@@ -72,7 +72,7 @@ def _adapt(hum: Hum, tuning: Tuning, line: Line, columns: int) -> None:
     line.sin = cos * line.turn_sin + sin * line.turn_cos
 
 
-@kernel
+@helper
 def _resume(hum: Hum, tunings: Records, lines: Records) -> None:
     """The phase after a gap is a guess, so the trackers start afresh."""
     steer(hum, tunings, lines, hum.skipped_samples)

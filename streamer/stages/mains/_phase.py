@@ -3,7 +3,7 @@
 import math
 
 from streamer.stages.mains._state import FRAME_S, TINY, Hum, Line, Tracker, Tuning
-from streamer.support.compiled import Records, kernel
+from streamer.support.compiled import Records, helper
 
 _WANDER_HZ = 0.01  # The grid's random walk in one second.
 _FIRST_SPREAD_HZ = 0.5  # 1 % of the frequency, for a clock that may be off.
@@ -20,12 +20,12 @@ _LEAST_CLEARANCE_RAD = 1.0  # A frame. Any closer, and line and image are one.
 _FALL_BACK = 0.01  # A frame: without hum, the frequency is forgotten in 10 s.
 
 
-@kernel
+@helper
 def unknown_offset_var(hum: Hum) -> float:
     return (2 * math.pi * _FIRST_SPREAD_HZ / hum.rate_hz) ** 2
 
 
-@kernel
+@helper
 def remove_image(hum: Hum, line: Line) -> None:
     """Near the Nyquist frequency an error d is seen as d + g conj(d), which hides how it turns."""
     frame = hum.frame_samples
@@ -39,7 +39,7 @@ def remove_image(hum: Hum, line: Line) -> None:
             line.sum_real_uv[column], line.sum_imag_uv[column] = total.real, total.imag
 
 
-@kernel
+@helper
 def measure(hum: Hum, line: Line) -> None:
     """Turn the frame's sums into measurements, and see how fast those turn."""
     frame, along, across, heard_uv2 = hum.frame_samples, 0.0, 0.0, TINY
@@ -59,7 +59,7 @@ def measure(hum: Hum, line: Line) -> None:
     line.spin_imag = _SPIN_KEEP * line.spin_imag + (1 - _SPIN_KEEP) * across / hum.columns + TINY
 
 
-@kernel
+@helper
 def spin_rad(line: Line) -> float:
     """By how much a line that is clearly off its carrier's frequency turns in a frame; else 0."""
     angle = math.atan2(line.spin_imag, line.spin_real)
@@ -67,7 +67,7 @@ def spin_rad(line: Line) -> float:
     return angle if steady and abs(angle) > _FAST_SPIN_RAD else 0.0
 
 
-@kernel
+@helper
 def catch(hum: Hum, tuning: Tuning, line: Line, trackers: Records) -> None:
     """Jump to the frequency of a fundamental that turns too fast to be pulled in."""
     offset_rad = hum.offset_rad + spin_rad(line) / hum.frame_samples
@@ -83,7 +83,7 @@ def catch(hum: Hum, tuning: Tuning, line: Line, trackers: Records) -> None:
         line.spin_real = line.spin_imag = 0.0
 
 
-@kernel
+@helper
 def follow_phase(hum: Hum, tuning: Tuning, line: Line, steady: Tracker) -> None:
     """One Kalman step, on the angle between the fundamental and a steady tracker of it."""
     along, across, information = 0.0, 0.0, 0.0
@@ -121,14 +121,14 @@ def follow_phase(hum: Hum, tuning: Tuning, line: Line, steady: Tracker) -> None:
     hum.steering_rad = phase_var / spread * error / frame + change_rad / 2
 
 
-@kernel
+@helper
 def _folded_rad(hum: Hum, tuning: Tuning) -> float:
     """Where the line lies now, from 0 to the Nyquist frequency."""
     turns = (tuning.nominal_rad + tuning.order * hum.offset_rad) / (2 * math.pi)
     return 2 * math.pi * abs(turns - math.floor(turns + 0.5))
 
 
-@kernel
+@helper
 def steer(hum: Hum, tunings: Records, lines: Records, skipped_samples: float) -> None:
     """Set each carrier's frequency, move it past lost samples, and see how close others lie."""
     for index in range(len(lines)):
