@@ -71,7 +71,9 @@ def load_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
     """`flags` maps dotted keys, such as `mqtt.url`, to values; None is a flag not given."""
     values = _merge(_from_file(path) if path else {}, _from_environment())
     given = {key: value for key, value in (flags or {}).items() if value is not None}
-    if "source.name" in given and isinstance(values.get("replay"), dict):
+    if given.keys() & {"source.name", "source.source_id"} and isinstance(
+        values.get("replay"), dict
+    ):
         values["replay"].pop("file", None)
     for dotted, value in given.items():
         section, _, key = dotted.partition(".")

@@ -19,6 +19,7 @@ from streamer.service import Service
 from streamer.service.ports import Finder, Reporter, Sink, SinkFactory
 from streamer.support.text import slug
 
+from .compiling import build_pipeline
 from .files.opening import fit_to_file, open_tracks
 from .lsl.broadcast import broadcast
 from .lsl.inlet import LslFinder
@@ -32,6 +33,7 @@ _GLIBC_MALLOC = {-3: 256 * 1024, -8: 2}  # M_MMAP_THRESHOLD in bytes, and M_AREN
 def instance_name(config: Config) -> str:
     """The daemon's name in MQTT topics. By default it differs between the daemons of one host."""
     source = config.replay.file.stem if config.replay.file else config.source.name
+    source = config.output.name or source
     return config.instance or slug(socket.gethostname() + (f"-{source}" if source else ""))
 
 
@@ -41,9 +43,9 @@ def build_service(
     announce: Callable[[str], None] = lambda _: None,
 ) -> Service:
     """`announce` gets the live view's address, if there is one."""
-    reporters = list(extra_reporters)
+    reporters, conditions = list(extra_reporters), dict[str, str]()
     if config.mqtt.url:
-        reporters.append(MqttReporter(config.mqtt, instance_name(config)))
+        reporters.append(MqttReporter(config.mqtt, instance_name(config), conditions))
     taps: list[SinkFactory] = []
     if config.http.port is not None:
         from .web.guard import Guard  # aiohttp is slow to import.
@@ -65,6 +67,8 @@ def build_service(
 
     def make_outlets(pipeline: Pipeline) -> Sink:
         sink = LslSink(pipeline, config)
+        conditions.pop("ports", None)
+        conditions.update(sink.conditions())
         if timeline:
             timeline.has_consumer = sink.has_consumer
             if markers:  # Their outlets close with the process.
@@ -72,7 +76,8 @@ def build_service(
                 threading.Thread(target=broadcast, args=arguments, daemon=True).start()
         return sink
 
-    return Service(config, finder, [make_outlets, *taps], reporters, pylsl.local_clock)
+    sinks = [make_outlets, *taps]
+    return Service(config, finder, sinks, reporters, pylsl.local_clock, conditions, build_pipeline)
 
 
 def on_stop_signals(stop: Callable[[], object]) -> None:

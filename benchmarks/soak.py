@@ -1,8 +1,10 @@
 """64 channels at 1,000 Hz over real LSL and MQTT, while the source, a reference and the broker
-are killed and restarted in turn. Exits with 1 if a sample is unaccounted for or memory grows.
+are killed and restarted and the cable between two hosts is pulled, in turn. Exits with 1 if a
+sample is unaccounted for or memory grows. The hosts are network namespaces, which needs root.
 """
 
 import argparse
+import contextlib
 import itertools
 import json
 import os
@@ -17,10 +19,12 @@ import numpy as np
 import psutil
 
 from streamer.adapters.lsl.loopback import keep_on_loopback
-from tests.support.broker import Broker
+from tests.support.broker import Broker, Subscriber
+from tests.support.network import Network, inside, ip, why_not
 from tests.support.processes import COMMAND, Client, wait_for
 
 RATE_HZ, TURN_S, DOWN_S = 1000, 20, 3
+OUTAGE_S = 8
 DEVICE = [sys.executable, "-m", "benchmarks.device"]
 PROGRAMS = {
     "source": [*DEVICE, "Amp", "--channels", "64", "--rate", str(RATE_HZ)],
@@ -46,15 +50,27 @@ class Recorder(threading.Thread):
             pass
 
 
-def soak(minutes: float, broker: Broker, processes: dict[str, subprocess.Popen]) -> bool:
+def outage(amp: int, listener: Subscriber) -> tuple[float, float]:
+    """How long after the cable's return the source and the reference are read again."""
+    ip(amp, "link set cable down")
+    time.sleep(OUTAGE_S)
+    ip(amp, "link set cable up")
+    back_s = time.monotonic()
+    listener.health(lambda health: health["state"] == "running")
+    source_s = time.monotonic() - back_s
+    listener.health(lambda health: health["references"]["ECG"]["state"] in ("aligned", "late"))
+    return source_s, time.monotonic() - back_s
+
+
+def soak(minutes: float, amp: int, broker: Broker, processes: dict[str, subprocess.Popen]) -> bool:
     listener = broker.start().subscribe()
-    processes["source"] = subprocess.Popen(PROGRAMS["source"])
-    processes["reference"] = subprocess.Popen(PROGRAMS["reference"])
+    programs, returns_s = {name: [*inside(amp), *each] for name, each in PROGRAMS.items()}, []
+    processes |= {name: subprocess.Popen(each) for name, each in programs.items()}
     env = {**os.environ, "EEG_STREAMER_SOURCE__REFERENCE_WAIT_S": "1"}
     flags = ["run", "--reference", "ECG", "--mqtt", broker.url]
     daemon = processes["daemon"] = subprocess.Popen([*COMMAND, *flags], env=env)
     recorder, memory_mb, noticed_s, rejoined_s = Recorder(), [], [], []
-    turns = itertools.cycle(["source", "reference", "broker"])
+    turns = itertools.cycle(["source", "reference", "broker", "network"])
     end_s = time.monotonic() + 60 * minutes
     time.sleep(TURN_S)
     while time.monotonic() < end_s:
@@ -62,6 +78,8 @@ def soak(minutes: float, broker: Broker, processes: dict[str, subprocess.Popen])
             broker.kill()
             time.sleep(DOWN_S)
             broker.start()
+        elif victim == "network":
+            returns_s.append(outage(amp, listener))
         else:
             killed_s = time.monotonic()
             processes[victim].kill()
@@ -69,7 +87,7 @@ def soak(minutes: float, broker: Broker, processes: dict[str, subprocess.Popen])
                 listener.health(lambda health: health["state"] == "source_lost")
                 noticed_s.append(time.monotonic() - killed_s)
             time.sleep(DOWN_S)
-            started_s, processes[victim] = time.monotonic(), subprocess.Popen(PROGRAMS[victim])
+            started_s, processes[victim] = time.monotonic(), subprocess.Popen(programs[victim])
             if victim == "source":
                 listener.health(lambda health: health["state"] == "running")
                 rejoined_s.append(time.monotonic() - started_s)
@@ -79,13 +97,15 @@ def soak(minutes: float, broker: Broker, processes: dict[str, subprocess.Popen])
     wait_for(lambda: not recorder.is_alive())
     last = json.loads(listener.payloads("/health")[-1])
     steps = np.round(np.diff(np.concatenate(recorder.stamps_s)) * RATE_HZ)
-    missing, growth_mb = int((steps - 1).sum()), max(memory_mb[3:]) - memory_mb[3]
+    missing, growth_mb = int((steps - 1).sum()), max(memory_mb[4:]) - memory_mb[4]
     print(
         f"{last['samples_in']} in, {last['samples_out']} out; {last['samples_lost']} counted as "
         f"lost, {missing} missing at the client; {(steps < 1).sum()} repeated or out of order\n"
         f"{len(noticed_s)} source kills: noticed within {max(noticed_s):.1f} s, rejoined within "
         f"{max(rejoined_s):.1f} s of its launch\n"
-        f"resident memory {memory_mb[3]:.0f} MB after warm-up, then grew by {growth_mb:.1f} MB"
+        f"{len(returns_s)} outages: source and reference back within "
+        f"{np.max(returns_s, axis=0).round(1)} s, as health showed it\n"
+        f"resident memory {memory_mb[4]:.0f} MB after warm-up, then grew by {growth_mb:.1f} MB"
     )
     accounted = last["samples_in"] == last["samples_out"] and last["samples_lost"] == missing
     return (
@@ -95,13 +115,28 @@ def soak(minutes: float, broker: Broker, processes: dict[str, subprocess.Popen])
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=20, help="at least 2")
-    minutes, processes = max(parser.parse_args().minutes, 2), {}
+    parser.add_argument("--minutes", type=float, default=20, help="at least 3")
+    parser.add_argument("--amp", type=int, help=argparse.SUPPRESS)
+    options, processes = parser.parse_args(), {}
+    if reason := why_not():
+        sys.exit(f"cannot make network namespaces: {reason}")
     with tempfile.TemporaryDirectory() as folder:
-        keep_on_loopback(Path(folder), f"soak-{os.getpid()}")
+        if not options.amp:  # Start again inside the lab's host.
+            keep_on_loopback(Path(folder))
+            with contextlib.closing(Network(Path(folder))) as network:
+                again = [
+                    sys.executable,
+                    "-m",
+                    "benchmarks.soak",
+                    *sys.argv[1:],
+                    f"--amp={network.amp}",
+                ]
+                sys.exit(
+                    subprocess.call([*inside(network.lab), *again], env=os.environ | network.env)
+                )
         broker = Broker(Path(folder))
         try:
-            passed = soak(minutes, broker, processes)
+            passed = soak(max(options.minutes, 3), options.amp, broker, processes)
         finally:
             broker.close()
             for process in processes.values():

@@ -2,7 +2,8 @@
 #   echo "MQTT_PASSWORD=$(openssl rand -hex 16)" > docker/.env
 #   docker compose -f docker/compose.lab.yaml up --build --detach
 #
-# For another bed, copy a service and change its stream, instance and port.
+# For another bed, copy a service and change its stream, instance and port. LSL's ports suffice for
+# four beds on a host, at two an outlet; for more, raise PortRange as docs/deployment.md says.
 # In docker/.env, MQTT_ADDRESS=0.0.0.0 opens the broker to other hosts, and HTTP_HOST=0.0.0.0 with
 # HTTP_TOKEN opens the live views.
 name: eeg-streamer-lab

@@ -141,6 +141,8 @@ class ReplaySettings(Settings):
 class OutputSettings(Settings):
     carry_other_channels: bool = False
     events: bool = False
+    name: str | None = Field(None, min_length=1)
+    stamps: Literal["source", "smoothed"] = "source"
 
 
 class MqttSettings(Settings):

@@ -35,6 +35,7 @@ class ReferenceHealth(_Snapshot):
     wait_needed_s: float | None = None
     measured_rate_hz: float | None = None
     samples_lost: int = 0
+    lag_s: float = 0.0
 
 
 class Health(_Snapshot):

@@ -12,15 +12,17 @@ from streamer.cascade import Cascade
 from streamer.cascade.events import Event
 from streamer.config import Config
 from streamer.signals.channels import resolve_montage, resolve_scales
+from streamer.signals.devices import recognise
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Flags, Floats
 from streamer.support.delay import DelayLine
 from streamer.support.text import listing
 from streamer.timing.clock import StreamClock
+from streamer.timing.even import EvenStamps
 from streamer.timing.history import StampHistory
 from streamer.timing.reference import Reference
 
-_PLAUSIBLE_STEP_UV = (0.2, 20_000.0)  # For the largest recent step from sample to sample.
+_PLAUSIBLE_STEP_UV = (0.2, 5000.0)  # For the largest recent step from sample to sample.
 
 
 class Output(NamedTuple):
@@ -62,6 +64,8 @@ class Pipeline:
 
     def __init__(self, stream: Stream, config: Config) -> None:
         self.stream = stream
+        stream, self._recognised = recognise(stream, config.channels)
+        self._channels, self._is_smoothed = stream.channels, config.output.stamps == "smoothed"
         self.rate_hz = config.source.rate_hz or stream.rate_hz
         self.montage = resolve_montage(stream.channels, config.channels, stream.type)
         self.eeg_indices = list(self.montage.indices("eeg"))
@@ -94,6 +98,7 @@ class Pipeline:
 
     def _start(self) -> None:
         self.clock, self._history = StreamClock(self.rate_hz), StampHistory(self.rate_hz)
+        self._even = EvenStamps(self.rate_hz) if self._is_smoothed else None
         self._waiting = _BlockDelay(self._wait_samples, len(self.scales_uv))
         self._waiting_times = DelayLine(self._wait_samples, None, np.nan)
         self._waiting_skips = DelayLine(self._wait_samples, None, np.nan)
@@ -101,10 +106,17 @@ class Pipeline:
 
     def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
         """Take a block, and return what is ready to leave. Only live blocks have `arrived_s`."""
+        if not self._even:
+            return self._take(block, block.stamps_s, arrived_s)
+        ready = self._even.take(block, arrived_s) if len(block.stamps_s) else None
+        return self._take(*ready, arrived_s) if ready else []
+
+    def _take(self, block: Block, published_s: Floats, arrived_s: float | None) -> list[Output]:
+        stamps_s, block = block.stamps_s, Block(block.samples, published_s)
         if not self.references:
-            return self._clean_across(block, None, self.clock.advance(block.stamps_s, arrived_s))
+            return self._clean_across(block, None, self.clock.advance(stamps_s, arrived_s))
         times_s, skips = np.empty(len(block.stamps_s)), np.full(len(block.stamps_s), np.nan)
-        for position, count in self.clock.advance(block.stamps_s, arrived_s, times_s):
+        for position, count in self.clock.advance(stamps_s, arrived_s, times_s):
             skips[position] = count
         return self._align(block, times_s, skips)
 
@@ -114,9 +126,11 @@ class Pipeline:
 
     def flush(self) -> list[Output]:
         """Return what a delay still holds."""
+        held = self._even.flush() if self._even else None
+        outputs = self._take(*held, None) if held else []
         self.clock.settle()
         padding = self._waiting.padding
-        outputs = self._align(padding, padding.stamps_s, padding.stamps_s)
+        outputs += self._align(padding, padding.stamps_s, padding.stamps_s)
         if count := self.cascade.delay_samples:
             absent = np.full((count, len(self.cascade.labels) - len(self.scales_uv)), np.nan)
             outputs += self._clean(self._behind.padding, absent)
@@ -131,7 +145,8 @@ class Pipeline:
             times_s, skips = times_s[real], skips[real]
         if not len(times_s):
             return []
-        columns = [each.read(times_s, newest_s, self.clock.lead_s) for each in self.references]
+        eeg = block.samples[:, self.eeg_indices]
+        columns = [each.read(times_s, newest_s, self.clock.lead_s, eeg) for each in self.references]
         gaps = [(int(at), int(skips[at])) for at in np.flatnonzero(skips >= 0)]
         return self._clean_across(block, np.hstack(columns), gaps)
 
@@ -175,23 +190,23 @@ class Pipeline:
     def output_channels(self) -> list[Channel]:
         """The source's channels, with the EEG described as it leaves."""
         return [
-            replace(channel, label=label, type="EEG", unit="microvolts")
+            replace(channel, label=label, type="EEG", unit="microvolts", scale=1.0)
             if role == "eeg"
             else replace(channel, label=label)
             for channel, label, role in zip(
-                self.stream.channels, self.montage.labels, self.montage.roles, strict=True
+                self._channels, self.montage.labels, self.montage.roles, strict=True
             )
         ]
 
     def summary(self) -> list[str]:
         """The cascade's summary, with the wait for references in its delay."""
         if not self.references:
-            return self.cascade.summary()
+            return [*self._recognised, *self.cascade.summary()]
         delay_ms = 1000 * self.delay_samples / self.rate_hz
         delay = (
             f"delay: {self.delay_samples} samples ({delay_ms:.1f} ms), with the wait for references"
         )
-        return [*self.cascade.summary()[:-1], delay]
+        return [*self._recognised, *self.cascade.summary()[:-1], delay]
 
     def bad_channels(self) -> dict[str, str]:
         """A reference's columns count only while its stream should be filling them."""
@@ -206,6 +221,8 @@ class Pipeline:
     def conditions(self) -> dict[str, str]:
         """What is wrong now, by a stable key. Called from another thread, so it only reads."""
         found = self.clock.conditions()
+        if "wrong_rate" in found and (rate_hz := self.clock.other_rate_hz()):
+            found["wrong_rate"] += f", so hum may stay; set source.rate_hz = {rate_hz:g}"
         for label, why in self.bad_channels().items():
             found[f"bad_channel:{label}"] = f"channel {label} is bad: {why}"
         for name, status in self.cascade.status().items():

@@ -6,6 +6,7 @@ from streamer.pipeline import Pipeline
 from streamer.service.discovery import check_usable, is_ours
 from streamer.service.ports import SourceLostError
 from streamer.signals.channels import resolve_montage
+from streamer.signals.devices import recognise
 from streamer.signals.streams import Stream
 from streamer.stages.base import Layout
 from streamer.support.text import plain
@@ -18,9 +19,10 @@ _EXAMPLE_RATE_HZ = 250.0
 
 
 def _channel_lines(stream: Stream, config: Config) -> list[str]:
+    stream, recognised = recognise(stream, config.channels)
     montage = resolve_montage(stream.channels, config.channels, stream.type)
     width = max(map(len, montage.labels))
-    return [
+    return [f"  {line}" for line in recognised] + [
         f"{index:4}  {montage.labels[index]:{width}}  {montage.roles[index]:8} {channel.unit}"
         for index, channel in enumerate(stream.channels)
     ]

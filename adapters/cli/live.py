@@ -69,13 +69,23 @@ def run(
         bool | None,
         typer.Option("--events/--no-events", help="Publish blinks and bursts as markers."),
     ] = None,
+    source_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="The LSL stream, where names are alike.")
+    ] = None,
+    output_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Publish NAME-cleaned and so on.")
+    ] = None,
 ) -> None:
     """Clean a live stream or a replayed file, and publish the result over LSL."""
     set_up_early_logging(log_format)
-    if stream and replay:
-        raise ConfigError("give either --stream or --replay, not both")
+    if (stream or source_id) and replay:
+        raise ConfigError(
+            f"give either {'--stream' if stream else '--source-id'} or --replay, not both"
+        )
     flags = {
         "source.name": stream,
+        "source.source_id": source_id,
+        "output.name": output_name,
         "references": [{"type": each} for each in reference] if reference else None,
         "cascade.preset": preset,
         "cascade.highpass_hz": highpass,

@@ -17,6 +17,7 @@ from streamer.pipeline import Pipeline
 from streamer.signals.limits import MIN_RATE_HZ
 from streamer.support.text import listing
 
+from ..compiling import build_pipeline
 from .derived import Cleaned, Estimates, Spool
 from .edf_reader import EdfRecording
 from .edf_writer import write_edf
@@ -83,7 +84,7 @@ def _build_pipeline(track: Track, config: Config) -> Pipeline:
     """Off the main thread, where the compiler's callbacks would swallow a signal's exception."""
     thread = ThreadPoolExecutor(1)
     try:
-        return thread.submit(Pipeline, track.stream, config).result()
+        return thread.submit(build_pipeline, track.stream, config).result()
     finally:
         thread.shutdown(wait=False)
 
@@ -167,7 +168,7 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
     recording = (
         track.recording
         if isinstance(track, FrameTrack)
-        else XdfRecording(job.source, track, tracks)
+        else XdfRecording(job.source, track, tracks, config.channels)
     )
     # The output comes last, and a header after its samples: where it exists, the job is done.
     targets = [each for each in (job.report, job.artifacts, job.output) if each]

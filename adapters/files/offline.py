@@ -33,7 +33,7 @@ def run_tracks(
     process = pipeline.process_gapless if gapless else pipeline.process
     for block in _cut(track, start_s, round(_STEP_S * pipeline.rate_hz)):
         for number, (reference, blocks) in enumerate(feeds):
-            wanted_s = block.stamps_s[-1] + reference.settings.delay_s
+            wanted_s = block.stamps_s[-1] + reference.settings.delay_s + max(reference.lag_s, 0)
             while fed_s[number] < wanted_s and (ahead := next(blocks, None)):
                 reference.feed(ahead, None)
                 fed_s[number] = ahead.stamps_s[-1]

@@ -9,8 +9,10 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.service.ports import Offer
-from streamer.signals.channels import ChannelSettings, holds_eeg, resolve_montage
+from streamer.signals.channels import ChannelSettings, resolve_montage
+from streamer.signals.devices import recognise
 from streamer.signals.limits import check_shape
+from streamer.signals.roles import holds_eeg
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Floats
 
@@ -41,7 +43,7 @@ def _offer(uid: str, stream: Stream) -> Offer:
         channel_count=len(stream.channels),
         rate_hz=stream.rate_hz,
         is_text=stream.is_text,
-        holds_eeg=holds_eeg(stream.type, lambda: stream.channels),
+        holds_eeg=holds_eeg(stream.type, lambda: recognise(stream)[0].channels),
     )
 
 

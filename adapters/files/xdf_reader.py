@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,11 @@ import numpy as np
 import pyxdf
 
 from streamer.errors import InputError
+from streamer.signals.channels import ChannelSettings
+from streamer.signals.devices import recognise
 from streamer.signals.limits import MAX_CHANNELS
 from streamer.signals.streams import Block, Channel, Stream
+from streamer.signals.units import SCALE_TAGS, microvolts_per_unit, stated_scale
 from streamer.support.compiled import Floats
 from streamer.timing.clock import StreamClock
 
@@ -53,6 +57,13 @@ class XdfTrack:
             Channel(_text(each, "label", "name"), _text(each, "type"), _text(each, "unit"))
             for each in listed[: self.samples.shape[1]]
         )
+        scales = [stated_scale(_text(each, *SCALE_TAGS)) for each in listed[: len(channels)]]
+        if any(scales) and not is_text:
+            self.samples *= [scale or 1.0 for scale in scales]
+            channels = tuple(
+                replace(each, unit="uV") if scale and not microvolts_per_unit(each.unit) else each
+                for each, scale in zip(channels, scales, strict=True)
+            )
         name, rate_hz = _text(info, "name") or "unnamed", float(_text(info, "nominal_srate") or 0)
         identity = f"eeg-streamer-replay:{_text(info, 'source_id') or info['stream_id']}"
         host, kind = _text(info, "hostname"), _text(info, "type")
@@ -96,7 +107,13 @@ class XdfRecording(Recording):
     Markers and gaps become annotations.
     """
 
-    def __init__(self, path: Path, eeg: Track, tracks: Sequence[Track]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        eeg: Track,
+        tracks: Sequence[Track],
+        settings: ChannelSettings | None = None,
+    ) -> None:
         self.path, self.files, self.details = path, [path], Details()
         block, times_s, gaps = _steady_times_s(eeg)
         others = [each for each in tracks if each is not eeg]
@@ -108,7 +125,8 @@ class XdfRecording(Recording):
         places = np.arange(len(times_s))
         padding = [(0, self.frame_count * size - len(times_s)), (0, 0)]
         self.signals, self._values = [], list[Floats]()
-        self._add("", eeg.stream, np.pad(block.samples, padding, constant_values=np.nan), size)
+        stream = recognise(eeg.stream, settings)[0]
+        self._add("", stream, np.pad(block.samples, padding, constant_values=np.nan), size)
         for track, rate in zip(regular, rates, strict=True):
             own, own_s, _ = _steady_times_s(track)
             wanted = np.arange(self.frame_count * rate // common) * round(rate_hz) / rate

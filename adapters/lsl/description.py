@@ -1,6 +1,8 @@
 """A stream's XML description, read and written."""
 
-from collections.abc import Mapping
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -8,32 +10,45 @@ from xml.etree.ElementTree import Element
 import pylsl
 
 from streamer.signals.streams import Channel, Stream
+from streamer.signals.units import SCALE_TAGS, stated_scale
 
 
 def _text(element: Element, *tags: str) -> str:
     return next((text for tag in tags if (text := (element.findtext(tag) or "").strip())), "")
 
 
+def _decoded(read: Callable[[], str]) -> str:
+    try:
+        return read()
+    except UnicodeDecodeError as error:  # Windows drivers send "µV" in their code page.
+        return error.object.decode("cp1252", "replace")
+
+
+def _escaped(tag: str) -> str:
+    """liblsl takes names that Python's parser refuses. Spelt out, they pass it and come back."""
+    return re.sub(r"^[^A-Za-z_]|[^A-Za-z0-9_.-]|_(?=x)", lambda odd: f"_x{ord(odd[0]):x}_", tag)
+
+
+def _unescaped(tag: str) -> str:
+    return re.sub(r"_x([0-9a-f]+)_", lambda code: chr(int(code[1], 16)), tag)
+
+
 def _tree(node: Any) -> Element:
     """Walk liblsl's own tree, since the text it prints for control characters is not valid XML."""
-    element = Element(node.name())
+    element = Element(_escaped(_decoded(node.name)))
     child = node.first_child()
     while not child.empty():
         if child.is_text():
-            element.text = "".join(
-                c if c >= " " or c in "\t\n" else "\ufffd" for c in _value(child)
-            )
+            text = re.sub("[\0-\x08\x0b-\x1f\ufffe\uffff]", "\ufffd", _decoded(child.value))
+            element.text = (element.text or "") + text
         else:
             element.append(_tree(child))
         child = child.next_sibling()
     return element
 
 
-def _value(node: Any) -> str:
-    try:
-        return str(node.value())
-    except UnicodeDecodeError as error:  # Windows drivers send "µV" in their code page.
-        return error.object.decode("cp1252", "replace")
+def elements_of(text: str) -> list[Element]:
+    return list(ElementTree.fromstring(f"<all>{text}</all>"))
 
 
 def _xml(element: Element) -> str:
@@ -45,10 +60,21 @@ def read_stream(info: Any) -> Stream:
     description = _tree(info.desc())
     channels = [
         # Polar and Mentalab put the label under "name".
-        Channel(_text(each, "label", "name"), _text(each, "type"), _text(each, "unit"), _xml(each))
+        Channel(
+            _text(each, "label", "name"),
+            _text(each, "type"),
+            _text(each, "unit"),
+            _xml(each),
+            stated_scale(_text(each, *SCALE_TAGS)),
+        )
         for each in description.findall("channels/channel")[: info.channel_count()]
     ]
     channels += [Channel()] * (info.channel_count() - len(channels))
+    rest = defaultdict[str, str](str)
+    for element in description:
+        if element.tag == "channels":
+            element[:] = [each for each in element if each.tag != "channel"]
+        rest[element.tag] += _xml(element)
     return Stream(
         name=info.name(),
         rate_hz=info.nominal_srate(),
@@ -56,17 +82,17 @@ def read_stream(info: Any) -> Stream:
         type=info.type(),
         source_id=info.source_id(),
         host=info.hostname(),
-        metadata_xml={each.tag: _xml(each) for each in description if each.tag != "channels"},
+        metadata_xml=dict(rest),
     )
 
 
 def _append(parent: Any, element: Element) -> None:
-    if len(element) == 0:
-        parent.append_child_value(element.tag, element.text or "")
-        return
-    node = parent.append_child(element.tag)
+    if element.text or not len(element):
+        parent.append_child_value(_unescaped(element.tag), element.text or "")
+    else:
+        parent.append_child(_unescaped(element.tag))
     for child in element:
-        _append(node, child)
+        _append(parent.last_child(), child)
 
 
 def element_from(tag: str, content: Mapping[str, Any]) -> str:
@@ -90,6 +116,9 @@ def _channel_element(channel: Channel) -> Element:
         if (field := element.find(tag)) is None:
             field = ElementTree.SubElement(element, tag)
         field.text = getattr(channel, tag)
+    if channel.scale:  # Once it has been applied, a consumer must not apply it again.
+        for field in (each for each in element if each.tag in SCALE_TAGS):
+            field.text = repr(channel.scale).removesuffix(".0")
     return element
 
 
@@ -106,6 +135,7 @@ def stream_info(stream: Stream, channel_format: str = "float32") -> Any:
     channels = info.desc().append_child("channels")
     for channel in stream.channels:
         _append(channels, _channel_element(channel))
-    for text in stream.metadata_xml.values():
-        _append(info.desc(), ElementTree.fromstring(text))
+    for element in elements_of("".join(stream.metadata_xml.values())):
+        for each in element if element.tag == "channels" else [element]:
+            _append(channels if element.tag == "channels" else info.desc(), each)
     return info

@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pylsl
@@ -18,7 +19,8 @@ from streamer.service.discovery import OWN_ID_PREFIX, stable_id
 from streamer.signals.streams import Channel, Stream
 from streamer.support.compiled import Floats
 
-from .description import element_from, stream_info
+from .description import element_from, elements_of, stream_info
+from .ports import port_range, ports_of
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +43,9 @@ class Outlet:
     def has_consumer(self) -> bool:
         return bool(self._outlet.have_consumers())
 
+    def ports(self) -> list[int]:
+        return list(ports_of(self._outlet.get_info()).values())
+
 
 def _description(pipeline: Pipeline, config: Config) -> dict[str, str]:
     cascade = pipeline.cascade
@@ -59,12 +64,19 @@ def _description(pipeline: Pipeline, config: Config) -> dict[str, str]:
             ]
         },
     }
-    return {
-        **pipeline.stream.metadata_xml,
-        "eeg_streamer": element_from("eeg_streamer", ours),
-        # Without this, pyxdf smears short gaps over the samples around them.
-        "synchronization": element_from("synchronization", {"can_drop_samples": "true"}),
-    }
+    whole = dict(pipeline.stream.metadata_xml)
+    whole["eeg_streamer"] = element_from("eeg_streamer", ours) + whole.get("eeg_streamer", "")
+    if config.output.stamps == "smoothed":
+        whole["synchronization"] = _with_gaps_kept(whole.get("synchronization", ""))
+    return whole
+
+
+def _with_gaps_kept(synchronization: str) -> str:
+    """This makes pyxdf leave stamps as they are. It straightens others, and smears short gaps."""
+    first, *rest = elements_of(synchronization or "<synchronization/>")
+    first[:] = [each for each in first if each.tag != "can_drop_samples"]
+    ElementTree.SubElement(first, "can_drop_samples").text = "true"
+    return "".join(ElementTree.tostring(each, "unicode") for each in (first, *rest))
 
 
 class LslSink:
@@ -81,10 +93,11 @@ class LslSink:
             metadata_xml=_description(pipeline, config),
         )
         # The same at every start, so that a recorder can attach again.
-        identity = f"{OWN_ID_PREFIX}{stable_id(source.source_id) or source.host}:{source.name}"
+        stem = config.output.name or source.name
+        identity = f"{OWN_ID_PREFIX}{stable_id(source.source_id) or source.host}:{stem}"
 
         def outlet(stream: Stream, suffix: str, kind: str) -> Outlet:
-            name = f"{source.name}-{suffix}"
+            name = f"{stem}-{suffix}"
             log.info("publishing %s", name)
             stream = replace(stream, name=name, type=kind, source_id=f"{identity}-{suffix}")
             return Outlet(stream, config.source.buffer_s, "string" if stream.is_text else "float32")
@@ -104,6 +117,16 @@ class LslSink:
 
     def has_consumer(self) -> bool:
         return self._cleaned is not None and self._cleaned.has_consumer()
+
+    def conditions(self) -> dict[str, str]:
+        outlets = {"cleaned": self._cleaned, "events": self._events, **self._artifacts}
+        usual = port_range()
+        astray = [name for name, each in outlets.items() if each and {*each.ports()} - {*usual}]
+        text = (
+            f"outlets outside ports {usual[0]}-{usual[-1]}, which known peers and firewalls miss: "
+            f"{', '.join(astray)}. Each takes two; raise PortRange in LSL's settings on all hosts"
+        )
+        return {"ports": text} if astray else {}
 
     def _push_event(self, event: Event, stamp_s: float) -> None:
         told = {"kind": event.kind, "duration_s": event.duration_s, "channels": event.channels}

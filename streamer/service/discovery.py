@@ -1,14 +1,17 @@
 """Chooses among the streams on offer."""
 
 import re
+import shlex
 from collections.abc import Sequence
+from itertools import combinations
 
-from streamer.config import SourceSettings, StreamSelector
+from streamer.config import ReferenceSettings, SourceSettings, StreamSelector
 from streamer.errors import InputError
 from streamer.service.ports import Offer
 from streamer.signals.limits import check_shape
 
 OWN_ID_PREFIX = "eeg-streamer:"
+_FLAGS = {"name": "--stream ", "source_id": "--source-id ", "host": "EEG_STREAMER_SOURCE__HOST="}
 
 
 def is_ours(offer: Offer) -> bool:
@@ -70,16 +73,37 @@ class Seeker:
         self._others: set[str] = set()
         self.known: Offer | None = None
 
+    @property
+    def title(self) -> str:
+        return self._selector.title if isinstance(self._selector, ReferenceSettings) else "source"
+
+    def _advice(self, offer: Offer, found: Sequence[Offer]) -> str:
+        """The fewest criteria that pick this offer, as the user would give them."""
+        keys = [key for key in _FLAGS if getattr(offer, key)]
+        choices = (each for size in (1, 2, 3) for each in combinations(keys, size))
+        for chosen in ({key: getattr(offer, key) for key in each} for each in choices):
+            if len(matching(found, StreamSelector(**chosen))) == 1:
+                break
+        else:
+            return "nothing tells it from another; rename it, or give it a source id of its own"
+        if not isinstance(self._selector, SourceSettings):
+            return "under [[references]]: " + ", ".join(f"{k} = {v!r}" for k, v in chosen.items())
+        words = [_FLAGS[key] + shlex.quote(value) for key, value in chosen.items()]
+        words.insert(
+            0, words.pop() + " eeg-streamer run" if "host" in chosen else "eeg-streamer run"
+        )
+        if len(namesakes := sorted(str(o) for o in found if o.name == offer.name)) > 1:
+            name = f"{offer.name}-{namesakes.index(str(offer)) + 1}"
+            words.append(f"--output-name {shlex.quote(name)}")
+        return " ".join(words)
+
     def choose(self, offers: Sequence[Offer]) -> Offer | str:
         """The offer to open, or why there is none. Raises if the first choice is ambiguous."""
         found = matching(offers, self._selector)
         if self.known is None:
             if len(found) > 1:
-                lines = "".join(f"\n  {offer}" for offer in found)
-                raise InputError(
-                    f"{len(found)} streams could be {self._what}:{lines}\nChoose one by name "
-                    "(--stream NAME for the EEG), or by source_id or host in the configuration"
-                )
+                lines = "".join(f"\n  {offer}\n    {self._advice(offer, found)}" for offer in found)
+                raise InputError(f"{len(found)} streams could be {self._what}. Choose one:{lines}")
             return found[0] if found else self._waiting(offers)
         same = [
             offer

@@ -25,9 +25,12 @@ class ConditionLog:
             if key not in conditions:
                 log.info("over: %s", message)
         for key, message in conditions.items():
-            if key not in self._active:
+            # Other texts change with their figures, but a new one here is a new jump.
+            is_new = key.startswith("clock_jump") and self._active.get(key) != message
+            if is_new or key not in self._active:
                 log.warning("%s", message)
-        self._active = {key: self._active.get(key, text) for key, text in conditions.items()}
+                self._active[key] = message
+        self._active = {key: self._active[key] for key in conditions}
 
 
 class Monitor:

@@ -31,6 +31,8 @@ class Offer:
     rate_hz: float
     is_text: bool = False
     holds_eeg: bool = False
+    trouble: str = ""
+    """Why its description could not be read."""
 
     def __str__(self) -> str:
         return (

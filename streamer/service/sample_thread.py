@@ -32,6 +32,7 @@ class Feed:
     source: Source
     lost: bool = False
     attached_to: Reference | None = None
+    heard_s: float = float("inf")
 
 
 class Pump:
@@ -98,11 +99,13 @@ class Pump:
             return
         if feed.attached_to is not reference:
             feed.attached_to = reference
-            reference.attach(feed.source.stream)
+            feed.heard_s = now_s
+            reference.attach(feed.source.stream, may_resume=True)
         try:
             for _ in range(_MOST_REFERENCE_PULLS):
                 if (block := feed.source.pull(0.0)) is None:
                     break
+                feed.heard_s = now_s
                 reference.feed(block, now_s if feed.source.is_live else None)
         except (SourceLostError, SourceEndedError):
             reference.detach()

@@ -12,6 +12,7 @@ from streamer.errors import ConfigError, InputError, PipelineError
 from streamer.health import Health, State
 from streamer.pipeline import Pipeline
 from streamer.service.discovery import Seeker
+from streamer.service.holding import HoldingSource
 from streamer.service.monitor import Monitor
 from streamer.service.ports import (
     Finder,
@@ -25,6 +26,7 @@ from streamer.service.ports import (
 from streamer.service.sample_thread import Counters, Feed, Pump
 from streamer.service.stream_search import Scout
 from streamer.service.threads import in_thread
+from streamer.signals.streams import Stream
 
 log = logging.getLogger("streamer.service")  # Users filter logs by this name.
 
@@ -33,6 +35,8 @@ _WATCH_PERIOD_S = 0.1
 _BUSY_TICKS = 20
 _HANG_TICKS = 100  # Ticks, not seconds, so that a suspended machine does not look like a hang.
 _RETRY_S = 5.0
+_SILENT_S = 2.0
+_LOADING_S = 2.0  # Kernels that are cached load faster.
 _STOP_S = 0.8
 _FAREWELL_S = 0.5
 
@@ -47,8 +51,13 @@ class Service:
         sink_factories: Sequence[SinkFactory],
         reporters: Sequence[Reporter],
         now_s: Callable[[], float],
+        conditions: dict[str, str] | None = None,
+        build: Callable[[Stream, Config], Pipeline] = Pipeline,
     ) -> None:
-        self._config, self._scout, self._now_s = config, Scout(finder), now_s
+        """Adapters may add to `conditions`, on the loop's thread."""
+        self._conditions = {} if conditions is None else conditions
+        self._config, self._now_s, self._build = config, now_s, build
+        self._scout = Scout(finder, self._conditions)
         self._sink_factories, self._reporters = sink_factories, reporters
         self._seeker = Seeker(config.source, "the EEG stream")
         self._counters = Counters()
@@ -59,7 +68,6 @@ class Service:
         self._feeds: list[Feed | None] = [None] * len(config.references)
         self._successor: tuple[Source, bool] | None = None
         self._state: State = "waiting"
-        self._conditions: dict[str, str] = {}
         self._stop = asyncio.Event()
         self._reported = asyncio.Event()
         self.health = Health()
@@ -147,7 +155,7 @@ class Service:
             found, self._successor = self._successor or await self._scout.find(self._seeker), None
             if found is None:
                 continue
-            source, is_same = found
+            source, is_same = HoldingSource(found[0]), found[1]
             try:
                 await self._pump_from(source, await self._prepare(source, is_same))
             except SourceEndedError:
@@ -165,9 +173,10 @@ class Service:
         )
 
         def is_silent() -> bool:
-            return bool(
-                self._pipeline and self._pipeline.references[index].health().state == "silent"
-            )
+            feed = self._feeds[index]
+            if not feed or feed.lost or not feed.source.is_live or feed.source.backlog_samples():
+                return False
+            return self._now_s() - feed.heard_s > _SILENT_S
 
         while True:
             await asyncio.sleep(_WATCH_PERIOD_S)
@@ -185,14 +194,25 @@ class Service:
                 self._conditions[key] = " ".join(str(error).split())
                 await asyncio.sleep(_RETRY_S)
 
-    async def _prepare(self, source: Source, is_same: bool) -> Pipeline:
+    async def _prepare(self, source: HoldingSource, is_same: bool) -> Pipeline:
         if self._pipeline and is_same and source.stream.has_shape_of(self._pipeline.stream):
             return self._pipeline
         if self._pipeline:
             log.warning("the source has changed: making new outlets and learning afresh")
             await in_thread(self._close_sinks)
-        log.info("preparing the filters; a first start compiles them, in about half a minute")
-        pipeline = await in_thread(partial(Pipeline, source.stream, self._config))
+        log.info("preparing the filters")
+        building = in_thread(partial(self._build, source.stream, self._config))
+        started_s = self._now_s()
+        try:
+            while not (await asyncio.wait([building], timeout=_WATCH_PERIOD_S))[0]:
+                source.hold()
+                if self._now_s() - started_s > _LOADING_S:
+                    self._conditions["compiling"] = (
+                        "compiling the filters, as only a first start does; samples are kept"
+                    )
+        finally:
+            self._conditions.pop("compiling", None)
+        pipeline = building.result()
         for line in pipeline.summary():
             log.info("%s", line)
         self._sinks = [make(pipeline) for make in self._sink_factories]

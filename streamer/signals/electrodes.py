@@ -22,21 +22,27 @@ _ROWS = {
     for row in rows.split()
 }
 _SITE = rf"(?:{'|'.join(sorted(_ROWS, key=len, reverse=True))}|e)(?:z|\d+h?)"
-_REFERENCE = rf"{_SITE}|[am]1\+?[am]2|ref\d*|le|av[eg]?|car|cms|mx"
-_APART = r"[\s._:/()-]*"
-_LABEL = re.compile(rf"(?:eeg|eog)?{_APART}({_SITE})(?:{_APART}({_REFERENCE}))?{_APART}")
+_REFERENCE = rf"{_SITE}|[am]1\+?[am]2|[am]12|ref\d*|le|av[eg]?|car|cms|mx|[am]x?|[lr]m|[lr]pa"
+_APART = r"[\s._:/()\[\],+-]*"
+# Older systems name the places between 10-20 sites with a letter before or after, or with primes.
+_LABEL = re.compile(
+    rf"(?P<prefix>eeg|eog|pol)?{_APART}(?:p(?=[fc])|i(?=t))?(?P<electrode>{_SITE}|[bdh]z)"
+    rf"(?:[ap](?![a-z\d])|'+)?(?:{_APART}(?P<reference>{_REFERENCE}))?(?:[\s._:/()\[\],+-]+(?P<rest>.*))?"
+)
 _CAP_LABEL = re.compile(r"(?:\d-)?[a-h](?:[1-9]|[12]\d|3[0-2])")
 
 
 class Derivation(NamedTuple):
+    prefix: str | None
     electrode: str
     reference: str | None
+    rest: str | None
 
 
 def parse_label(label: str) -> Derivation | None:
-    """In lower case. None for a label that is anything more or less than that."""
+    """In lower case. None for a label that does not start like that."""
     found = _LABEL.fullmatch(label.strip().casefold())
-    return Derivation(found[1], found[2]) if found else None
+    return Derivation(**found.groupdict()) if found else None
 
 
 def numbered_cap(labels: Sequence[str]) -> list[bool]:

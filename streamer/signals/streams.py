@@ -18,6 +18,8 @@ class Channel:
     unit: str = ""
     metadata_xml: str = field(default="", compare=False)
     """The source's whole `<channel>` element, for passing on."""
+    scale: float | None = None
+    """What a sample is multiplied by to be in `unit`, or in µV if that is no voltage."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Stream:
     source_id: str = ""
     host: str = ""
     metadata_xml: Mapping[str, str] = field(default_factory=dict, compare=False)
-    """The other elements of the source's description, by tag."""
+    """The other elements of the source's description, by tag. Repeated ones follow each other."""
     is_text: bool = False
 
     def has_shape_of(self, other: "Stream") -> bool:

@@ -21,3 +21,15 @@ def microvolts_per_unit(unit: str) -> float | None:
         return 10.0 ** (int(spelling) + 6)
     match = re.fullmatch(r"(.*?)[ _-]?(?:v|volts?)", spelling)
     return _PREFIXES_UV.get(match[1]) if match else None
+
+
+SCALE_TAGS = ("scaling_factor", "conversion")  # BrainAmp's and EGI's.
+
+
+def stated_scale(text: str) -> float | None:
+    """The number under one of those tags, if it can be a scale."""
+    try:
+        scale = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return scale if 1e-15 < abs(scale) < 1e15 else None

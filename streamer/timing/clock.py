@@ -55,6 +55,30 @@ class StreamClock:
         """The measured rate, once there is one."""
         return 1 / self._line.period_s if self._line.points >= 3 else None
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a suspect is waiting to be judged."""
+        return self._suspect_s is not None
+
+    @property
+    def usual_step_s(self) -> float:
+        """The largest irregular step that a window usually holds, as between two bunches."""
+        return statistics.median_low(self._steps_s or [0.0])
+
+    def other_rate_hz(self) -> float | None:
+        """The true rate, if it is not the nominal one. Called from another thread."""
+        arrivals, rate_hz = self._arrivals.copy(), self.rate_hz or self._nominal_hz
+        if self._line.points < 8:
+            return None
+        rates_hz = [rate_hz]
+        # Stamps that are made up from the nominal rate hide it, but arrivals do not.
+        if len(arrivals) >= 8 and (span_s := arrivals[-1][1] - arrivals[0][1]) > 0:
+            rates_hz.append((arrivals[-1][0] - arrivals[0][0]) / span_s)
+        for factor in (2, 0.5):
+            if any(abs(each / self._nominal_hz / factor - 1) < 0.03 for each in rates_hz):
+                return factor * self._nominal_hz
+        return round(rate_hz, 1) if abs(rate_hz / self._nominal_hz - 1) > _RATE_ERROR else None
+
     def advance(
         self, stamps: Floats, arrived_s: float | None = None, times_s: Floats | None = None
     ) -> list[tuple[int, int]]:
@@ -146,7 +170,7 @@ class StreamClock:
             self._suspect_s, self._confirming = shift_s, True
         if len(stamps) == len(self._window):
             self._steps_s.append(float(np.abs(steps_s - self._line.period_s).max()))
-            self._tolerance_s = 1.5 * statistics.median_low(self._steps_s) + 0.5 * period_s
+            self._tolerance_s = 1.5 * self.usual_step_s + 0.5 * period_s
         self._filled, self._lead_s = 0, -np.inf
 
     def _judge(self, shift_s: float) -> None:
@@ -156,7 +180,8 @@ class StreamClock:
         if abs(shift_s) > _SMALLEST_JUMP_S and (shift_s < 0 or ahead):
             self._jumped_s += shift_s
             self.jumps += 1
-            self._events["clock_jump"] = self._count, f"the clock jumped by {shift_s:+.3f} s"
+            text = f"the clock jumped by {shift_s:+.3f} s (jump {self.jumps})"
+            self._events["clock_jump"] = self._count, text
         elif abs(shift_s) > max(jitter_s, 4 * self._line.scatter_s):
             self._line.move(shift_s)
             moved = [(at, time_s + shift_s) for at, time_s in self._arrivals]
@@ -178,7 +203,6 @@ class StreamClock:
             found["stamps_in_ms"] = "stamps are in milliseconds; they are passed on as they are"
         if self._last_s > _FOREIGN_S:
             found["stamps_unix"] = "stamps are in Unix time; they are passed on as they are"
-        rate_hz = self.rate_hz or self._nominal_hz
-        if self._line.points >= 8 and abs(rate_hz / self._nominal_hz - 1) > _RATE_ERROR:
+        if rate_hz := self.other_rate_hz():
             found["wrong_rate"] = f"the rate is {rate_hz:.1f} Hz, not {self._nominal_hz:g} Hz"
         return found

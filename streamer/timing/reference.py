@@ -21,11 +21,12 @@ from streamer.signals.channels import (
 from streamer.signals.streams import Block, Stream
 from streamer.support.compiled import Floats
 from streamer.timing.clock import StreamClock
+from streamer.timing.lag import BANDS_HZ, REACH_S, STRETCH_S, LagFinder
 from streamer.timing.resampler import Resampler
 
 _COLUMNS = {"ecg": ("1",), "eog": ("left", "right", "1", "2", "3")}
 _OTHER_COLUMNS = ("1", "2", "3")
-_SPARE_S = 10.0
+_SPARE_S = 10.0 + 2 * REACH_S + STRETCH_S
 _SAME_CLOCK_S = 5.0
 _SILENT_S = 2.0
 _NEED_MEMORY_S = 10
@@ -46,6 +47,13 @@ class Reference:
         self._resampler.read(np.empty(0))  # Compiles.
         self._needs_s: deque[tuple[float, float]] = deque(maxlen=_NEED_MEMORY_S)
         self._silent_samples = self._present_samples = 0
+        self._last_stream: Stream | None = None
+        self._lag: LagFinder | None = None
+
+    @property
+    def lag_s(self) -> float:
+        """By how much the signals show its stamps to be late, beyond `delay_s`."""
+        return self._lag.lag_s if self._lag else 0.0
 
     def route(self, stream: Stream) -> dict[int, int]:
         """Raises `ConfigError` if the stream lacks a configured channel."""
@@ -64,7 +72,15 @@ class Reference:
         single = [index for index in found if index not in pair.values()]
         return pair | dict(zip(range(2, len(self.labels)), single, strict=False))
 
-    def attach(self, stream: Stream) -> None:
+    def attach(self, stream: Stream, may_resume: bool = False) -> None:
+        """A stream that resumes keeps its clock, which then counts what was lost."""
+        is_same, self._last_stream = stream == self._last_stream, stream
+        self.stream, self._silent_samples, self._present_samples = stream, 0, 0
+        self._needs_s.clear()
+        if is_same and may_resume:
+            return
+        if band_hz := BANDS_HZ.get(self.settings.resolved_role):
+            self._lag = LagFinder(self._rate_hz, band_hz, self.lag_s * is_same)
         self.routes = self.route(stream)
         roles = [self.settings.resolved_role] * len(stream.channels)
         scales = resolve_scales(stream.channels, roles, ChannelSettings())
@@ -72,8 +88,6 @@ class Reference:
         self._clock = StreamClock(stream.rate_hz)
         held_s = self._wait_s + abs(self.settings.delay_s) + _SPARE_S
         self._resampler = Resampler(len(self.labels), stream.rate_hz, self._rate_hz, held_s)
-        self._needs_s.clear()
-        self.stream, self._silent_samples, self._present_samples = stream, 0, 0
 
     def detach(self) -> None:
         self.stream = None
@@ -91,13 +105,24 @@ class Reference:
             self._resampler.append(times_s[timed], values[timed])
         self._silent_samples = 0
 
-    def read(self, times_s: Floats, newest_s: float, eeg_lead_s: float | None) -> Floats:
-        """The columns at these times of the EEG's clock, whose newest sample is at `newest_s`."""
+    def read(
+        self, times_s: Floats, newest_s: float, eeg_lead_s: float | None, eeg: Floats | None = None
+    ) -> Floats:
+        """The columns at these times of the EEG's clock, whose newest sample is at `newest_s`.
+
+        The EEG at those times lets it find a lag that the stamps do not show.
+        """
         shift_s = self.settings.delay_s
         if eeg_lead_s is not None and self._clock.lead_s is not None:
             # Stamps from unrelated clocks can only be matched by their times of arrival.
             apart_s = self._clock.lead_s - eeg_lead_s
             shift_s += apart_s if abs(apart_s) > _SAME_CLOCK_S else 0.0
+        if self._lag and eeg is not None:
+            filled = list(self.routes)[:3]
+            self._lag.add(
+                times_s, eeg, lambda at_s: self._resampler.read(at_s + shift_s)[:, filled]
+            )
+        shift_s += self.lag_s
         self._silent_samples += len(times_s)
         self._present_samples += len(times_s)
         if self._is_silent or np.isnan(newest_s):  # A flush reads ahead of what has arrived.
@@ -133,6 +158,7 @@ class Reference:
             wait_needed_s=float(np.ceil(110 * max(need_s, 0)) / 100),  # With a tenth to spare.
             measured_rate_hz=self._clock.rate_hz,
             samples_lost=self._clock.lost_samples,
+            lag_s=round(self.lag_s, 3),
         )
 
     def conditions(self) -> dict[str, str]:
@@ -141,6 +167,11 @@ class Reference:
             f"{key}:{title}": f"reference {title}: {text}"
             for key, text in self._clock.conditions().items()
         }
+        if self._lag and self._lag.explains_nothing:
+            found[f"reference_explains_nothing:{title}"] = (
+                f"reference {title} explains nothing in the EEG at any lag up to {REACH_S:g} s: "
+                "the EEG has none of its artifact, or it is another person's, or its stamps wander"
+            )
         if health.state == "late":
             found[f"reference_late:{title}"] = (
                 f"reference {title} is later than source.reference_wait_s = {self._wait_s:g}; "

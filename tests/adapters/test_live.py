@@ -1,6 +1,10 @@
 """The daemon as a process of its own, over real LSL."""
 
+import os
+import re
+import shlex
 import signal
+from pathlib import Path
 
 import numpy as np
 import pylsl
@@ -45,11 +49,16 @@ def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
     del markers
 
 
-def test_several_streams_are_listed_with_how_to_choose():
-    outlets = [make_outlet(name, ["C3"]) for name in ("Left", "Bob's")]
+def test_several_streams_are_listed_with_commands_that_work(launch):
+    rigs = [("Muse", "one"), ("Muse", "-2 b"), ("Bob's", "one")]
+    outlets = [make_outlet(name, ["C3"] * (1 + at), uid=uid) for at, (name, uid) in enumerate(rigs)]
     done = command("run")
     assert done.returncode == 2
-    assert all(text in done.stderr for text in ("Left", "Bob's", "--stream NAME"))
+    for flags in re.findall(r"(?m)^    eeg-streamer (run .*)", done.stderr):
+        launch(*shlex.split(flags)).says("-cleaned")
+    names = ("Muse-1-cleaned", "Muse-2-cleaned", "Bob's-cleaned")
+    found = wait_for(lambda: (each := pylsl.resolve_streams(1)) and len(each) == 12 and each)
+    assert sorted(each.channel_count() for each in found if each.name() in names) == [1, 2, 3]
     del outlets
 
 
@@ -96,3 +105,53 @@ def test_the_demo_logs_plain_lines_without_a_terminal():
     assert "removed µV RMS: mains" in done.stderr
     assert "0 lost; SNR" in done.stdout
     assert "\x1b" not in done.stdout + done.stderr
+
+
+def test_the_description_reaches_the_outlets_whole_and_a_stated_scale_is_applied(launch):
+    info = pylsl.StreamInfo("Amp", "EEG", 1, 250, "int16", "amp")
+    channels = info.desc().append_child("channels").append_child_value("cap", "M")
+    channel = channels.append_child("channel").append_child_value("unit", "counts")
+    channel.append_child_value("conversion", "0.25").append_child_value("size_µm", "8")
+    for number in "12":
+        info.desc().append_child("amplifier").append_child_value("ns:range_µV_x41_", number)
+    info.desc().append_child("synchronization").append_child_value("offset_mean", "0.045")
+    source = pylsl.StreamOutlet(info)
+    launch("run", env={"EEG_STREAMER_CHANNELS__LABELS": '["Cz"]'})
+    client = Client("Amp-cleaned")
+    source.push_chunk(np.arange(100, dtype="i2")[:, None])
+    assert client.take(100)[0][:, 0] == pytest.approx(np.arange(100) / 4)
+    text = re.sub(r"\s", "", client.info.as_xml())
+    for part in (
+        *(f"<amplifier><ns:range_µV_x41_>{number}</" for number in "12"),
+        "<synchronization><offset_mean>0.045</offset_mean></synchronization>",
+        "<conversion>1</conversion><size_µm>8</size_µm><label>Cz</label>",
+        "<cap>M</cap>",
+    ):
+        assert part in text
+
+
+def test_smoothed_stamps_are_even_and_readers_are_told_to_keep_them(launch):
+    source = make_outlet("Amp", ["C3"])
+    launch("run", env={"EEG_STREAMER_OUTPUT__STAMPS": "smoothed"})
+    client, start_s = Client("Amp-cleaned"), pylsl.local_clock()
+    stamps_s = start_s + (np.arange(2400) // 120 + 1) * 0.48
+    source.push_chunk(np.random.default_rng(0).normal(size=(2400, 1)), stamps_s.tolist())
+    assert np.diff(client.take(2400)[1]) == pytest.approx(0.004, rel=0.02)
+    assert client.info.desc().child("synchronization").child_value("can_drop_samples") == "true"
+
+
+def test_an_outlet_outside_the_port_range_is_named(launch, tmp_path):
+    narrow = (
+        Path(os.environ["LSLAPICFG"])
+        .read_text()
+        .replace("[ports]", "[ports]\nBasePort = 17900\nPortRange = 2")
+    )
+    (tmp_path / "lsl.cfg").write_text(narrow)
+    daemon = launch(
+        "run",
+        "--replay",
+        write_record(tmp_path),
+        "--loop",
+        env={"LSLAPICFG": str(tmp_path / "lsl.cfg")},
+    )
+    daemon.says("outlets outside ports 17900-17901")

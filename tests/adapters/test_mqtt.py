@@ -1,11 +1,16 @@
 """Health through a real broker."""
 
+import contextlib
 import signal
 import socket
+import ssl
+import subprocess
 
 import pytest
 import trustme
 
+from streamer.adapters.mqtt import _tls_context
+from streamer.config import MqttSettings
 from tests.support.files import write_record
 from tests.support.processes import Client, free_port, wait_for
 
@@ -79,3 +84,48 @@ def test_the_password_reaches_the_broker_and_no_log(run, tmp_path, way):
             assert connection.recv(1000).endswith(b"\0\5nurse\0\6s3cret")
     daemon.says("retrying")
     assert "s3cret" not in daemon.log
+
+
+def test_two_daemons_with_one_name_stay_connected_say_so_and_outlive_the_others_will(run, broker):
+    listener = broker.start().subscribe()
+    first, second = run(broker.url), run(broker.url)
+    for daemon in (first, second):
+        daemon.says("another daemon reports as 'bed'")
+    assert "offline" not in listener.payloads("/status")
+    first.kill()
+    wait_for(lambda: listener.payloads("/status")[-2:] == ["offline", "online"])
+    second.says("over: another daemon")
+    assert "retrying" not in second.log
+
+
+def test_an_authority_without_key_usage_is_accepted_under_strict_defaults(tmp_path, monkeypatch):
+    def openssl(words):
+        subprocess.run(["openssl", *words.split()], cwd=tmp_path, check=True, capture_output=True)
+
+    def strict(**options):  # As Python 3.13 makes it.
+        context = make(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    def shake(context, name):
+        server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        server.load_cert_chain(tmp_path / "server.crt", tmp_path / "server.key")
+        up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
+        ends = context.wrap_bio(down, up, server_hostname=name), server.wrap_bio(up, down, True)
+        for end in ends * 3:
+            with contextlib.suppress(ssl.SSLWantReadError):
+                end.do_handshake()
+        return ends[0].getpeercert()
+
+    key = "-newkey rsa:2048 -nodes -keyout"
+    openssl(f"req -x509 -extensions v3_ca {key} ca.key -out ca.crt -subj /CN=lab")
+    openssl(f"req {key} server.key -out server.csr -subj /CN=broker")
+    openssl("x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt")
+    make = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    with pytest.raises(ssl.SSLCertVerificationError):
+        shake(strict(cafile=tmp_path / "ca.crt"), "broker")
+    ours = _tls_context(MqttSettings(ca_file=tmp_path / "ca.crt"))
+    assert shake(ours, "broker")
+    with pytest.raises(ssl.SSLCertVerificationError, match="Hostname mismatch"):
+        shake(ours, "another")

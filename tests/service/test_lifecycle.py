@@ -1,10 +1,12 @@
 """Devices and consumers that come and go, over real LSL between processes."""
 
 import asyncio
+import itertools
 import signal
 import sys
 import threading
 import time
+from collections import deque
 
 import numpy as np
 import pytest
@@ -12,8 +14,10 @@ import pytest
 from streamer import Config, service
 from streamer.errors import PipelineError
 from streamer.evaluation.simulator import Simulator
+from streamer.pipeline import Pipeline
 from streamer.service.ports import Offer
-from tests.support.processes import HANGING, Client, command, make_outlet, resolve
+from streamer.signals.streams import Block
+from tests.support.processes import HANGING, Client, command, make_outlet, resolve, wait_for
 from tests.support.rig import stream_of
 
 DEVICE = [sys.executable, "-m", "benchmarks.device"]
@@ -186,3 +190,28 @@ def test_mne_lsl_plays_volts_to_us_and_reads_microvolts_back(launch, tmp_path):
     assert "-6" in reader.log
     occipital = np.load(tmp_path / "cleaned.npy")[6:]
     assert 8 < occipital.std() < 25  # With its hum it would be over 30.
+
+
+def test_no_sample_is_lost_while_the_filters_compile_and_health_says_so():
+    queue, sent, release = deque(maxlen=5), itertools.count(), threading.Event()  # A small buffer.
+    world = BrokenWorld(lambda _: queue.popleft() if queue else None)
+
+    def build(stream, config):
+        release.wait()
+        return Pipeline(stream, config)
+
+    async def send():
+        running = asyncio.create_task(daemon.run())
+        while not release.is_set():
+            queue.append(Block(np.ones((1, 1)), np.array([next(sent) / 250])))
+            await asyncio.sleep(0.1)
+            if "compiling" in daemon.health.conditions:
+                release.set()
+        await asyncio.to_thread(wait_for, lambda: daemon.health.samples_out)
+        daemon.stop()
+        await running
+
+    daemon = service.Service(Config(), world, [], [], time.monotonic, build=build)
+    asyncio.run(send())
+    assert daemon.health.samples_out == next(sent) > queue.maxlen
+    assert "compiling" not in daemon.health.conditions

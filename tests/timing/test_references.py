@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamer import Config
+from streamer.evaluation.simulator import Simulator
 from streamer.timing.reference import Reference
 from streamer.timing.resampler import Resampler
 from tests.support.rig import Rig, stream_of
@@ -101,3 +102,21 @@ def test_a_left_and_a_right_lead_reach_the_columns_of_a_pair():
         1: 1,
         2: 2,
     }
+
+
+@pytest.mark.parametrize("offset_s", [-3.0, -0.4, 0.08, 0.56, 4.0])
+def test_a_steady_offset_in_a_references_stamps_is_found_from_the_signals(offset_s):
+    rig = Rig(offset_s=offset_s)
+    rig.devices[1]._shift_s = -offset_s / 2
+    assert shortfall_db(rig, 240, skip_s=150) < 3
+    lags_s = [each.health().lag_s for each in rig.pipeline.references]
+    assert lags_s == pytest.approx([offset_s, -offset_s / 2], abs=0.01)
+    assert not rig.pipeline.conditions()
+
+
+def test_a_reference_from_another_person_is_named_as_explaining_nothing():
+    rig, heart = Rig(), Simulator(seed=9).heart_uv
+    rig.devices[0]._signal = lambda times_s: heart(1.13 * times_s)[:, :1]
+    rig.run(100)
+    assert rig.pipeline.conditions().keys() == {"reference_explains_nothing:ECG"}
+    assert rig.pipeline.references[0].lag_s == 0
