@@ -1,5 +1,6 @@
 """Plays recorded streams in real time."""
 
+import logging
 import math
 import queue
 import threading
@@ -12,7 +13,9 @@ from streamer.service.ports import Offer, SourceEndedError
 from streamer.signals.streams import Block
 from streamer.support.compiled import Floats
 
-from .files.track import Track, offers_of
+from .files.track import Track, damage_of, offers_of
+
+log = logging.getLogger(__name__)
 
 _SHORTEST_NAP_S = 0.001
 _MOST_SAMPLES = 4096
@@ -34,6 +37,8 @@ class Timeline:
                 f"replay.start_s = {settings.start_s:g}: should be less than the recording's "
                 f"{self.duration_s:g} s"
             )
+        for text in damage_of(tracks):
+            log.warning("%s", text)
         self.has_consumer: Callable[[], bool] = lambda: True
         self._origin_s: float | None = None
 

@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,7 @@ import numpy as np
 import psutil
 
 from streamer.adapters.lsl.loopback import keep_on_loopback
-from tests.support.broker import Broker, Subscriber
+from tests.support.broker import Broker
 from tests.support.network import Network, inside, ip, why_not
 from tests.support.processes import COMMAND, Client, wait_for
 
@@ -50,25 +51,33 @@ class Recorder(threading.Thread):
             pass
 
 
-def outage(amp: int, listener: Subscriber) -> tuple[float, float]:
+def outage(amp: int, log: Path) -> list[float]:
     """How long after the cable's return the source and the reference are read again."""
     ip(amp, "link set cable down")
     time.sleep(OUTAGE_S)
+    start, taken_s = len(log.read_text()), {}
     ip(amp, "link set cable up")
     back_s = time.monotonic()
-    listener.health(lambda health: health["state"] == "running")
-    source_s = time.monotonic() - back_s
-    listener.health(lambda health: health["references"]["ECG"]["state"] in ("aligned", "late"))
-    return source_s, time.monotonic() - back_s
+
+    def both_are_read() -> bool:
+        for name in re.findall(r"reading '(Amp|Strap)'", log.read_text()[start:]):
+            taken_s.setdefault(name, time.monotonic() - back_s)
+        return len(taken_s) == 2
+
+    wait_for(both_are_read)
+    return [taken_s["Amp"], taken_s["Strap"]]
 
 
-def soak(minutes: float, amp: int, broker: Broker, processes: dict[str, subprocess.Popen]) -> bool:
+def soak(
+    minutes: float, amp: int, log: Path, broker: Broker, processes: dict[str, subprocess.Popen]
+) -> bool:
     listener = broker.start().subscribe()
     programs, returns_s = {name: [*inside(amp), *each] for name, each in PROGRAMS.items()}, []
     processes |= {name: subprocess.Popen(each) for name, each in programs.items()}
     env = {**os.environ, "EEG_STREAMER_SOURCE__REFERENCE_WAIT_S": "1"}
     flags = ["run", "--reference", "ECG", "--mqtt", broker.url]
-    daemon = processes["daemon"] = subprocess.Popen([*COMMAND, *flags], env=env)
+    with log.open("w") as file:
+        daemon = processes["daemon"] = subprocess.Popen([*COMMAND, *flags], env=env, stderr=file)
     recorder, memory_mb, noticed_s, rejoined_s = Recorder(), [], [], []
     turns = itertools.cycle(["source", "reference", "broker", "network"])
     end_s = time.monotonic() + 60 * minutes
@@ -79,7 +88,7 @@ def soak(minutes: float, amp: int, broker: Broker, processes: dict[str, subproce
             time.sleep(DOWN_S)
             broker.start()
         elif victim == "network":
-            returns_s.append(outage(amp, listener))
+            returns_s.append(outage(amp, log))
         else:
             killed_s = time.monotonic()
             processes[victim].kill()
@@ -104,10 +113,11 @@ def soak(minutes: float, amp: int, broker: Broker, processes: dict[str, subproce
         f"{len(noticed_s)} source kills: noticed within {max(noticed_s):.1f} s, rejoined within "
         f"{max(rejoined_s):.1f} s of its launch\n"
         f"{len(returns_s)} outages: source and reference back within "
-        f"{np.max(returns_s, axis=0).round(1)} s, as health showed it\n"
+        f"{np.max(returns_s, axis=0).round(1)} s\n"
         f"resident memory {memory_mb[4]:.0f} MB after warm-up, then grew by {growth_mb:.1f} MB"
     )
     accounted = last["samples_in"] == last["samples_out"] and last["samples_lost"] == missing
+    print(*log.read_text().splitlines()[-20:] * bool(daemon.wait()), sep="\n")
     return (
         accounted and steps.min() == 1 and recorder.finite and growth_mb < 5 and not daemon.wait()
     )
@@ -136,7 +146,9 @@ def main() -> None:
                 )
         broker = Broker(Path(folder))
         try:
-            passed = soak(max(options.minutes, 3), options.amp, broker, processes)
+            passed = soak(
+                max(options.minutes, 3), options.amp, Path(folder) / "log", broker, processes
+            )
         finally:
             broker.close()
             for process in processes.values():

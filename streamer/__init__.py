@@ -10,9 +10,17 @@ if TYPE_CHECKING:
     from streamer.cascade import Cascade, Result
     from streamer.config import Config
 
-__all__ = ["Cascade", "Config", "ConfigError", "InputError", "Result"]
+__all__ = ["Cascade", "Config", "ConfigError", "InputError", "Result", "clean_raw"]
 
 _aliases.install()
+
+
+def clean_raw(raw: Any, preset: str | None = None) -> Any:
+    """A copy of an MNE `Raw` in which only the EEG has changed, with any delay taken out.
+
+    Channels that are marked bad are left alone, and breaks in a joined recording count as gaps.
+    """
+    return importlib.import_module("streamer.adapters.raw").clean_raw(raw, preset)
 
 
 def __getattr__(name: str) -> Any:

@@ -17,19 +17,20 @@ from streamer.support.text import plain
 from ..config_file import load_config
 from . import options
 
-_WRITTEN = (".edf", ".bdf", ".hea", ".dat")
+_WRITTEN = (".edf", ".bdf", ".fif", ".hea", ".dat")
 _DEFAULT_OUTPUT = {".edf": ".edf", ".rec": ".edf", ".bdf": ".bdf", ".xdf": ".bdf"}
+_DEFAULT_OUTPUT |= dict.fromkeys((".vhdr", ".set", ".fif", ".gz"), ".fif")
 _READ = (*_DEFAULT_OUTPUT, ".hea", ".dat", ".mat")
 
 
 def _recording_path(path: Path, flag: str) -> Path:
     if path.suffix.lower() not in _WRITTEN:
-        raise ConfigError(f"{flag} {path}: should end in .edf, .bdf or .hea (WFDB)")
-    return path if path.suffix.lower() in (".edf", ".bdf") else path.with_suffix(".hea")
+        raise ConfigError(f"{flag} {path}: should end in .edf, .bdf, .fif or .hea (WFDB)")
+    return path if path.suffix.lower() in (".edf", ".bdf", ".fif") else path.with_suffix(".hea")
 
 
 def _stem(path: Path) -> str:
-    return path.stem if path.suffix.lower() in _READ else path.name
+    return path.stem.removesuffix(".fif") if path.suffix.lower() in _READ else path.name
 
 
 def _for_file(path: Path | None, source: Path) -> Path | None:
@@ -37,11 +38,14 @@ def _for_file(path: Path | None, source: Path) -> Path | None:
 
 
 def clean(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="WFDB, EDF, BDF or XDF.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="EDF, BDF, XDF, WFDB, BrainVision, EEGLAB or FIF."),
+    ],
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="An .edf, .bdf or .hea file, or a folder."
+            "--output", "-o", metavar="OUT", help="An .edf, .bdf, .fif or .hea file, or a folder."
         ),
     ],
     config_file: options.ConfigOption = None,
@@ -53,8 +57,8 @@ def clean(
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page to look at.")
     ] = None,
     file_format: Annotated[
-        Literal["edf", "bdf", "wfdb"] | None,
-        typer.Option("--format", help="For a folder. Default: the input's, and BDF for XDF."),
+        Literal["edf", "bdf", "wfdb", "fif"] | None,
+        typer.Option("--format", help="For a folder. Default: the input's, or BDF or FIF."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Local processes.")] = 1,

@@ -56,7 +56,8 @@ class _Written:
     def __init__(
         self, notes: Sequence[Annotation], recording: Recording, frames: int, keeps_time: bool
     ) -> None:
-        self._frames, self._record_s = frames, frames * recording.frame_s
+        # As the header prints it, or a strict reader finds that the records' times do not fit.
+        self._frames, self._record_s = frames, float(number_field(frames * recording.frame_s))
         self._first_s = (recording.details.start_time or time()).microsecond / 1e6
         self._keeps_time = keeps_time
         lists = [self._list(each) for each in notes]
@@ -109,7 +110,10 @@ class _Made:
     def __init__(self, recording: Recording) -> None:
         self.frames = _frames_a_record(recording)
         self.fields = _file_fields(recording, self.frames * recording.frame_s)
-        comments = [Annotation(0.0, None, text) for text in recording.details.comments if text]
+        marks = [f"marked_bad {each.label}" for each in recording.signals if each.is_marked_bad]
+        comments = [
+            Annotation(0.0, None, text) for text in recording.details.comments + marks if text
+        ]
         self._notes = _Written(comments + recording.annotations(), recording, self.frames, True)
         self.note_bytes = [self._notes.size_bytes]
 

@@ -14,18 +14,22 @@ import numpy as np
 from streamer.config import Config
 from streamer.errors import InputError
 from streamer.pipeline import Pipeline
+from streamer.signals.channels import ChannelSettings, resolve_montage
+from streamer.signals.devices import recognise
 from streamer.signals.limits import MIN_RATE_HZ
 from streamer.support.text import listing
 
 from ..compiling import build_pipeline
-from .derived import Cleaned, Estimates, Spool
-from .edf_reader import EdfRecording
+from .derived import Cleaned, Estimates, NarrowTriggers, Spool
+from .edf_reader import EdfRecording, is_status
 from .edf_writer import write_edf
 from .events import Annotator
+from .fif_writer import write_fif
+from .mne_reader import MneRecording, import_mne
 from .offline import learn_from, run_tracks
 from .opening import fit_to_file, open_tracks
 from .recording import Recording
-from .track import FrameTrack, Track
+from .track import FrameTrack, Track, damage_of
 from .wfdb_writer import write_wfdb
 from .xdf_reader import XdfRecording
 
@@ -33,6 +37,15 @@ if TYPE_CHECKING:
     from ..report.summary import Summary
 
 _CLEANING_SHARE = 0.7  # Of the progress bar.
+_WHY_ALONE = {
+    "eeg": "sampled too slowly",
+    "ecg": "as heart leads",
+    "eog": "as eye leads",
+    "emg": "as muscle leads",
+    "baseline": "as references",
+    "motion": "as references",
+    "other": "not taken for EEG",
+}
 
 
 @dataclass(frozen=True)
@@ -56,13 +69,21 @@ def _check_free(target: Path, recording: Recording, force: bool) -> None:
         raise InputError(f"{target} exists; give another name, or --force to replace a file")
 
 
-def _write(recording: Recording, source: Recording, path: Path) -> list[str]:
-    if path.suffix.lower() == ".hea":
-        fine = isinstance(source, XdfRecording) or (
-            isinstance(source, EdfRecording) and source.header.sample_bytes == 3
+def _write(
+    recording: Recording, source: Recording, path: Path, settings: ChannelSettings
+) -> list[str]:
+    suffix = path.suffix.lower()
+    is_bdf = isinstance(source, EdfRecording) and source.header.sample_bytes == 3
+    if suffix == ".fif":
+        return write_fif(recording, source, path, settings)
+    if suffix == ".hea":
+        return write_wfdb(
+            recording, source, path, is_bdf or isinstance(source, XdfRecording | MneRecording)
         )
-        return write_wfdb(recording, source, path, fine)
-    return write_edf(recording, source, path, 2 if path.suffix.lower() == ".edf" else 3)
+    if suffix == ".edf" and is_bdf and any(is_status(each.label) for each in recording.signals):
+        remark = "Status keeps its triggers, the low 16 bits; EDF has no room for the other 8"
+        return [remark, *write_edf(NarrowTriggers(recording), source, path, 2)]
+    return write_edf(recording, source, path, 2 if suffix == ".edf" else 3)
 
 
 def _passes(recording: Recording, track: Track, config: Config) -> Sequence[tuple[Track, int]]:
@@ -107,7 +128,8 @@ def _clean(
     annotator: Annotator | None,
     progress: Callable[[float], None],
 ) -> tuple[list[Spool], "Summary | None", list[str]]:
-    spools, summary, remarks, passes = [], None, [], _passes(recording, main, job.config)
+    spools, summary, passes = [], None, _passes(recording, main, job.config)
+    remarks = damage_of(tracks)
     for number, (track, size) in enumerate(passes):
         pipeline = _build_pipeline(track, job.config)
         if job.learn_first:
@@ -117,7 +139,9 @@ def _clean(
         if job.report and not number:
             from ..report.summary import Summary
 
-            summary = Summary(pipeline, track.duration_s)
+            summary = Summary(pipeline, track.duration_s, recording.details)
+            stages = job.config.cascade.resolved_stages()
+            summary.filters = {each.name for each in stages if each.kind == "filter"}
         eeg = pipeline.eeg_indices
         own = [
             at for at, index in enumerate(eeg) if recording.signals[index].samples_per_frame == size
@@ -146,9 +170,25 @@ def _clean(
         remarks += [line for line in pipeline.summary() if "left out" in line and not number]
         remarks += _harm_remarks(pipeline)
         remarks += [
-            text for key, text in pipeline.conditions().items() if key.startswith(("unit", "wrong"))
+            text
+            for key, text in pipeline.conditions().items()
+            if key.startswith(("unit", "wrong", "reference_ex"))
         ]
     return spools, summary, remarks
+
+
+def _left_alone(
+    recording: Recording, spools: Sequence[Spool], track: Track, config: Config
+) -> dict[str, list[str]]:
+    """The labels of the channels that did not change, by the reason."""
+    stream = recognise(track.stream, config.channels)[0]
+    roles = resolve_montage(stream.channels, config.channels, stream.type).roles
+    changed, found = {index for spool in spools for index in spool.channels}, dict[str, list[str]]()
+    for index, signal in enumerate(recording.signals):
+        if index not in changed:
+            why = _WHY_ALONE[roles[index]] if index < len(roles) else "from another stream"
+            found.setdefault("marked bad" if signal.is_marked_bad else why, []).append(signal.label)
+    return found
 
 
 def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) -> None:
@@ -176,6 +216,8 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
         raise InputError(f"{job.output}: the output, the estimates and the report need a name each")
     for target in targets:
         _check_free(target, recording, job.force)
+        if target.suffix.lower() == ".fif":
+            import_mne("writing FIF")
     try:
         with ExitStack() as stack:
             staged = {}
@@ -192,15 +234,22 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             spools, summary, remarks = _clean(
                 job, recording, track, tracks, scratch, annotator, progress
             )
+            alone = _left_alone(recording, spools, track, config)
             added = annotator.annotations(recording.duration_s) if annotator else []
             cleaned = Cleaned(recording, spools, config.cascade.prefilter(), added)
-            remarks += _write(cleaned, recording, staged[job.output])
+            remarks += _write(cleaned, recording, staged[job.output], config.channels)
             if job.artifacts:
-                _write(Estimates(recording, spools), recording, staged[job.artifacts])
+                _write(
+                    Estimates(recording, spools),
+                    recording,
+                    staged[job.artifacts],
+                    ChannelSettings(),
+                )
             if job.report and summary:
                 from ..report.page import render
 
-                staged[job.report].write_text(render(job.source.name, summary, job.config), "utf-8")
+                page = render(job.source.name, summary, job.config, remarks, alone)
+                staged[job.report].write_text(page, "utf-8")
             moves = [
                 (made, target.with_name(made.name))
                 for target, main in staged.items()
@@ -210,4 +259,5 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
     except OSError as error:
         raise InputError(f"cannot write {job.output}: {error.strerror}") from None
     progress(1.0)
-    return list(dict.fromkeys(remarks))
+    lists = [f"left alone, {why}: {listing(labels, 64)}" for why, labels in alone.items()]
+    return list(dict.fromkeys(remarks + lists))

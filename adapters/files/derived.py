@@ -11,6 +11,7 @@ import numpy as np
 
 from streamer.support.compiled import Floats
 
+from .edf_reader import is_status
 from .recording import Annotation, Recording, Signal
 
 
@@ -36,6 +37,7 @@ class _View(Recording):
         self._source, self._spools = source, spools
         self.path, self.files, self.details = source.path, source.files, source.details
         self.frame_count, self.frame_s = source.frame_count, source.frame_s
+        self.real_s = source.real_s
 
     def annotations(self) -> list[Annotation]:
         return sorted([*self._source.annotations(), *self.added], key=lambda note: note.onset_s)
@@ -87,3 +89,22 @@ class Estimates(_View):
         blocks = (spool.read(first, count) for spool in self._spools)
         columns = [column for block in blocks for column in block.reshape(len(block), -1).T]
         return [columns[index] for index in indices]
+
+
+class NarrowTriggers(_View):
+    """A BDF's Status with only its triggers, which fit into EDF."""
+
+    def __init__(self, source: Recording) -> None:
+        super().__init__(source, ())
+        self.added = source.added
+        self.signals = [
+            replace(each, edf_fields=()) if is_status(each.label) else each
+            for each in source.signals
+        ]
+
+    def annotations(self) -> list[Annotation]:
+        return self._source.annotations()
+
+    def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
+        pairs = zip(indices, self._source.read(first, count, indices), strict=True)
+        return [each % 2**16 if is_status(self.signals[at].label) else each for at, each in pairs]

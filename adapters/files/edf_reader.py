@@ -18,7 +18,7 @@ from streamer.support.compiled import Floats
 
 from . import edf_header as field
 from .edf_header import EdfHeader, read_edf_header, text_of, whole_number
-from .recording import Annotation, Details, Recording, Signal, check_size
+from .recording import Annotation, Details, Recording, Signal, check_size, end_of_content
 
 _ONSET = re.compile(rb"[-+]\d+\.?\d*")
 _LIST = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
@@ -31,11 +31,17 @@ def _number(value: bytes) -> float:
         return math.nan
 
 
-def _signal(fields: list[bytes], size: int) -> Signal:
+def is_status(label: str) -> bool:
+    """In a BDF, this is a bit field whatever range it states, with triggers in its low 16."""
+    return label.casefold() == "status"
+
+
+def _signal(fields: list[bytes], size: int, sample_bytes: int) -> Signal:
     """A channel whose ranges make no sense is read as plain counts."""
     low, high, first, last = map(_number, fields[field.PHYSICAL_MIN : field.DIGITAL_MAX + 1])
     label, step = text_of(fields[field.LABEL]), (high - low) / ((last - first) or math.nan)
-    if not 1e-15 < abs(step) < 1e15 or abs(low - step * first) > 1e15:
+    is_broken = not 1e-15 < abs(step) < 1e15 or abs(low - step * first) > 1e15
+    if is_broken or (sample_bytes == 3 and is_status(label)):
         return Signal(label, "", size, 1.0, 0.0, tuple(fields))
     return Signal(label, text_of(fields[field.UNIT]), size, step, low - step * first, tuple(fields))
 
@@ -65,7 +71,7 @@ class EdfRecording(Recording):
         self._ends = header.sample_bytes * np.cumsum([0, *sizes])
         self._notes = [at for at, each in enumerate(header.signals) if field.is_annotations(each)]
         self.signals = [
-            _signal(each, sizes[at])
+            _signal(each, sizes[at], header.sample_bytes)
             for at, each in enumerate(header.signals)
             if at not in self._notes
         ]
@@ -74,14 +80,8 @@ class EdfRecording(Recording):
             duration = text_of(header.fields[field.DURATION])
             raise InputError(f"{path}: its header gives {duration!r} as a record's duration")
         self._start_byte = 256 * (1 + len(sizes))
-        held = (path.stat().st_size - self._start_byte) // int(self._ends[-1])
-        claimed = whole_number(path, header.fields[field.RECORDS], "the number of records")
-        self.frame_count = held if claimed < 0 else claimed  # -1: the recorder never closed it.
+        self.frame_count = held = self._count_records()
         check_size(path, self.signals, self.frame_count * self.frame_s)
-        if held < claimed:
-            raise InputError(
-                f"{path}: truncated: it holds {held} records, and its header claims {claimed}"
-            )
         self._first_s = self._recorded_onsets_s(0, 1)[0] if self._notes and held else 0.0
         patient, session = (text_of(header.fields[at]) for at in (field.PATIENT, field.SESSION))
         self.details = Details(*_start(header.fields, self._first_s), patient, session)
@@ -89,6 +89,26 @@ class EdfRecording(Recording):
         plain = [b"s", b"", b"", b"0", b"1", b"0", b"1", b""]
         fields = [header.fields[0], b"X", b"X", b"01.01.85", b"00.00.00", b"", b"", b"", b"1", b""]
         self._plain = EdfHeader(fields, [[*plain, b"%d" % size, b""] for size in sizes])
+
+    def _count_records(self) -> int:
+        """All that are whole. A recorder that dies leaves its count too low, 0 or -1."""
+        size, stated = int(self._ends[-1]), text_of(self.header.fields[field.RECORDS])
+        claimed = int(stated) if stated.isdecimal() else 0
+        end = self.path.stat().st_size
+        if claimed or self._notes:  # Then a record of zeros is padding.
+            content = end_of_content(self.path, self._start_byte + claimed * size)
+            end = min(end, content + (self._start_byte - content) % size)
+        count, cut_bytes = divmod(end - self._start_byte, size)
+        if not count:
+            raise InputError(
+                f"{self.path}: it holds no samples: it ends before one record is whole"
+            )
+        said = [f"its header claims {stated or 'no'} records"] * (count != claimed)
+        said += [f"{cut_bytes} bytes of a cut record were dropped"] * (cut_bytes > 0)
+        if said:
+            kept = f"all {count} whole records ({count * self.frame_s:g} s) are kept"
+            self.damage = [f"the file is damaged: {', and '.join(said)}; {kept}"]
+        return count
 
     def _records(self, first: int, count: int) -> bytes:
         with self.path.open("rb") as file:

@@ -31,7 +31,8 @@ def _filters(before: bytes, added: str) -> bytes:
 def _signal_fields(signal: Signal, span: Span, most: int) -> tuple[list[bytes], float, float]:
     """A channel's header, and the step and offset by which its values are stored."""
     unit = ascii_field(plain_unit(signal.unit))
-    fields = list(signal.edf_fields) or [ascii_field(signal.label), b"", unit, *[b""] * 7]
+    own = [ascii_field(signal.label), ascii_field(signal.type), unit, *[b""] * 7]
+    fields = list(signal.edf_fields) or own
     if signal.prefilter:
         fields[field.FILTERS] = _filters(fields[field.FILTERS], signal.prefilter)
     ranges = slice(field.PHYSICAL_MIN, field.DIGITAL_MAX + 1)
@@ -102,7 +103,9 @@ def write_edf(recording: Recording, source: Recording, path: Path, width: int) -
 
 
 def _remarks(recording: Recording, spans: list[Span], padding: int) -> list[str]:
-    remarks = [f"the last record is padded by {padding * recording.frame_s:g} s"] * (padding > 0)
+    padded_s = (recording.frame_count + padding) * recording.frame_s
+    added_s = padded_s - (recording.real_s or recording.frame_count * recording.frame_s)
+    remarks = [f"the last record is padded by {added_s:.6g} s"] * (added_s > 1e-6)
     for signal, span in zip(recording.signals, spans, strict=True):
         if span.has_missing:
             remarks.append(f"{signal.label} has missing samples, which this format cannot mark")

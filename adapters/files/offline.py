@@ -31,7 +31,14 @@ def run_tracks(
     fed_s = [-float("inf")] * len(feeds)
     gapless = isinstance(track, FrameTrack) and not track.recording.has_gaps()
     process = pipeline.process_gapless if gapless else pipeline.process
+    recording = track.recording if isinstance(track, FrameTrack) else None
+    breaks_s = [frame * recording.frame_s for frame in recording.breaks()] if recording else []
     for block in _cut(track, start_s, round(_STEP_S * pipeline.rate_hz)):
+        while breaks_s and breaks_s[0] <= block.stamps_s[-1] + 1e-9:
+            if at := int(block.stamps_s.searchsorted(breaks_s.pop(0) - 1e-9)):
+                yield from process(Block(block.samples[:at], block.stamps_s[:at]))
+            block = Block(block.samples[at:], block.stamps_s[at:])
+            pipeline.cascade.skip(0)
         for number, (reference, blocks) in enumerate(feeds):
             wanted_s = block.stamps_s[-1] + reference.settings.delay_s + max(reference.lag_s, 0)
             while fed_s[number] < wanted_s and (ahead := next(blocks, None)):

@@ -14,6 +14,11 @@ from .track import FrameTrack, Track, offers_of
 from .wfdb_header import find_file
 
 _FILE_WAIT_S = 1.0  # Nobody waits for a file, so the wait can cover any device's bursts.
+MNE_SUFFIXES = (".vhdr", ".set", ".fif", ".fif.gz")
+_FORMATS = (
+    "EDF (.edf, .rec), BDF (.bdf), XDF (.xdf), WFDB (.hea), BrainVision (.vhdr), EEGLAB (.set) "
+    "and FIF (.fif)"
+)
 
 
 @contextlib.contextmanager
@@ -35,17 +40,23 @@ def _wfdb_header(path: Path) -> Path:
         return header
     if not path.exists():
         raise InputError(f"{path}: no such file or WFDB record")
-    raise InputError(f"{path}: not .edf, .bdf or .xdf, and no WFDB header {name}.hea is beside it")
+    if path.suffix.lower() == ".dat":
+        raise InputError(f"{path}: its WFDB header {name}.hea is not beside it")
+    raise InputError(f"{path}: not a format that can be read. These can: {_FORMATS}")
 
 
 def open_recording(path: Path) -> Recording:
-    """A WFDB, EDF or BDF file. Readers are imported on use, since wfdb loads pandas."""
+    """Any format but XDF. Readers are imported on use, since wfdb loads pandas."""
     recording: Recording
     with _reading(path):
         if path.suffix.lower() in (".edf", ".bdf", ".rec"):
             from .edf_reader import EdfRecording
 
             recording = EdfRecording(path)
+        elif path.name.lower().endswith(MNE_SUFFIXES):
+            from .mne_reader import open_with_mne
+
+            recording = open_with_mne(path)
         else:
             header = _wfdb_header(path)
             from .wfdb_reader import WfdbRecording

@@ -29,6 +29,9 @@ class Signal:
     """Its header fields, as an EDF or BDF file holds them."""
     prefilter: str = ""
     """Filters applied since it was read."""
+    type: str = ""
+    """Where the format has types."""
+    is_marked_bad: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,10 @@ class Recording(ABC):
     """All that it is made of."""
     added: Sequence[Annotation] = ()
     """Those of its annotations that its files do not hold."""
+    real_s: float | None = None
+    """Where its samples end, if its last frame is padded."""
+    damage: Sequence[str] = ()
+    """What was wrong with its files, and what was dropped."""
 
     @abstractmethod
     def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
@@ -81,6 +88,10 @@ class Recording(ABC):
         return round(signal.samples_per_frame / self.frame_s, 9)
 
     def annotations(self) -> list[Annotation]:
+        return []
+
+    def breaks(self) -> list[int]:
+        """The frames at which another recording was joined on, with no time between."""
         return []
 
     def has_gaps(self) -> bool:
@@ -105,3 +116,15 @@ def check_size(path: Path, signals: Sequence[Signal], duration_s: float) -> None
         raise InputError(
             f"{path}: it claims to last {duration_s:g} s; the limit is {MAX_RECORDING_DAYS} days"
         )
+
+
+def end_of_content(path: Path, start: int) -> int:
+    """Where a file ends, less any zeros that pad it after byte `start`."""
+    with path.open("rb") as file:
+        end = file.seek(0, 2)
+        while end > start:
+            first = file.seek(max(end - 2**20, start))
+            if kept := len(file.read(end - first).rstrip(b"\0")):
+                return first + kept
+            end = first
+    return end

@@ -12,7 +12,7 @@ from streamer.service.ports import Offer
 from streamer.signals.channels import ChannelSettings, resolve_montage
 from streamer.signals.devices import recognise
 from streamer.signals.limits import check_shape
-from streamer.signals.roles import holds_eeg
+from streamer.signals.roles import Role, holds_eeg
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Floats
 
@@ -73,9 +73,14 @@ class FrameTrack:
         self, recording: Recording, settings: ChannelSettings, samples_per_frame: int = 0
     ) -> None:
         self.recording = recording
-        channels = tuple(Channel(each.label, unit=each.unit) for each in recording.signals)
+        self.damage = recording.damage
+        channels = tuple(Channel(each.label, each.type, each.unit) for each in recording.signals)
         # A file does not say that it is EEG, so a label that tells nothing is not taken for it.
-        self.roles = resolve_montage(channels, settings, "").roles
+        guessed = resolve_montage(channels, settings, "").roles
+        self.roles: tuple[Role, ...] = tuple(
+            "other" if each.is_marked_bad and role == "eeg" else role
+            for each, role in zip(recording.signals, guessed, strict=True)
+        )
         sizes = [each.samples_per_frame for each in recording.signals]
         eeg_sizes = [size for size, role in zip(sizes, self.roles, strict=True) if role == "eeg"]
         self.samples_per_frame = (
@@ -104,9 +109,10 @@ class FrameTrack:
             stamps_s = (recording.onsets_s(first, count)[:, None] + within_s).ravel()
             skipped = int(np.searchsorted(stamps_s, start_s - 1e-9))
             if skipped < len(stamps_s):
-                yield Block(self._read(first, count)[skipped:], stamps_s[skipped:])
+                yield Block(self.read(first, count)[skipped:], stamps_s[skipped:])
 
-    def _read(self, first: int, count: int) -> Floats:
+    def read(self, first: int, count: int) -> Floats:
+        """These frames, as (samples, channels)."""
         recording, want = self.recording, self.samples_per_frame
         sizes = [each.samples_per_frame for each in recording.signals]
         margin = math.ceil(_MARGIN_SAMPLES / min(sizes)) if len(set(sizes)) > 1 else 0
@@ -117,3 +123,7 @@ class FrameTrack:
                 values = _resample(values, sizes[index], want, self.roles[index] != "other")
             samples[:, index] = values[(first - start) * want :][: count * want]
         return samples
+
+
+def damage_of(tracks: Sequence[Track]) -> list[str]:
+    return list(dict.fromkeys(text for each in tracks for text in getattr(each, "damage", ())))

@@ -18,7 +18,7 @@ _MOST_BYTES = 4 * 2**20
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD = re.compile(
     rf"\S+?(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
-    rf"(?:\s+(?P<rate>{_NUMBER})(?:/\S+)?(?:\s+(?P<frames>\d+)"
+    rf"(?:\s+(?P<rate>{_NUMBER})(?:/\S+)?(?:\s+(?P<frames>\d+|-1)"
     r"(?:\s+(?P<time>[\d:.]+)(?:\s+(?P<date>\d+/\d+/\d+))?)?)?)?"
 )
 _SIGNAL = re.compile(
@@ -118,7 +118,7 @@ def _parse(path: Path, text: str) -> Header:
     return Header(
         path=path,
         rate_hz=rate_hz,
-        frame_count=int(record["frames"] or 0) or None,
+        frame_count=max(int(record["frames"] or 0), 0) or None,
         start_time=_time(record["time"]),
         start_date=_date(record["date"]),
         signals=[] if parts else [_signal(line) for line in rest],

@@ -1,5 +1,6 @@
 """Reads WFDB records, of one segment or several, through wfdb."""
 
+import math
 import shutil
 import tempfile
 import weakref
@@ -12,7 +13,7 @@ import wfdb
 from streamer.errors import InputError
 from streamer.support.compiled import Floats
 
-from .recording import Annotation, Details, Recording, Signal, check_size
+from .recording import Annotation, Details, Recording, Signal, check_size, end_of_content
 from .wfdb_header import Header, SignalLine, find_file, read_header
 
 _BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3, 24: 24, 32: 32}
@@ -20,31 +21,40 @@ _NOT_ANNOTATIONS = (".hea", ".dat", ".mat", ".edf", ".bdf", ".xdf", ".html")
 _COMPRESSED = (508, 516, 524)
 
 
-def _frames_in_files(header: Header) -> int:
-    """The header's length, once the files are known to hold it."""
-    claimed, held = header.frame_count, []
+def _frames_in_files(header: Header) -> tuple[int, list[str]]:
+    """How many are whole, whatever the header claims, and what is to be said of that."""
+    claimed, held, cut_bytes = header.frame_count or 0, [], 0
     for name in dict.fromkeys(line.file for line in header.signals):
         lines = [line for line in header.signals if line.file == name]
         path, storage = find_file(header.path.parent, name), lines[0].format
-        size = path.stat().st_size - lines[0].start_byte
+        size = max(path.stat().st_size - lines[0].start_byte, 0)
         if storage in _COMPRESSED and claimed:
+            held.append(claimed)
             continue
         if storage not in _BITS:
             raise InputError(f"{header.path}: storage format {storage} is not supported")
-        frame_bits = _BITS[storage] * sum(line.samples_per_frame for line in lines)
-        held.append(int(max(size, 0) * 8 / frame_bits + 1e-6))
-        if claimed and held[-1] < claimed:
-            raise InputError(
-                f"{path}: truncated: it holds {held[-1]} frames, and its header claims {claimed}"
-            )
-    return claimed or min(held)
+        frame_bytes = _BITS[storage] * sum(line.samples_per_frame for line in lines) / 8
+        # Skewed signals run on past the last frame, and packed formats fill up their last word.
+        needed = math.ceil((claimed + max(line.skew for line in lines)) * frame_bytes) + 3
+        start = lines[0].start_byte + needed
+        is_right = claimed and end_of_content(path, start) <= start
+        count = int(size / frame_bytes + 1e-6)
+        held.append(min(count, claimed) if is_right else count)
+        cut_bytes += int(size - count * frame_bytes) * (held[-1] != claimed)
+    said = [f"its header claims {claimed} frames"] * (0 < claimed != min(held))
+    said += [f"{cut_bytes} bytes of a cut frame were dropped"] * (cut_bytes > 0)
+    said += [f"{max(held) - min(held)} frames that only some files hold were dropped"] * (
+        len(set(held)) > 1
+    )
+    kept = f"all {min(held)} whole frames ({min(held) / header.rate_hz:g} s) are kept"
+    return min(held), [f"{header.path.name} is damaged: {', and '.join(said)}; {kept}"] * bool(said)
 
 
 class _Segment:
     """One header and its files, shown to wfdb under plain names in a scratch folder."""
 
     def __init__(self, header: Header, staged: Path) -> None:
-        self.lines, self.frame_count = header.signals, _frames_in_files(header)
+        self.lines, (self.frame_count, self.damage) = header.signals, _frames_in_files(header)
         self._record, self._path = staged, header.path
         files = {line.file: find_file(header.path.parent, line.file) for line in self.lines}
         self.files = [header.path, *files.values()]
@@ -102,6 +112,7 @@ class WfdbRecording(Recording):
         self.details = Details(header.start_date, header.start_time, comments=header.comments)
         self.files = [header_path, *(each for _, part in self._segments for each in part.files)]
         self._folder = folder
+        self.damage = [text for _, part in self._segments for text in part.damage]
 
     def annotation_files(self) -> list[Path]:
         """Those beside the header that bear its name and end as WFDB annotation files do."""
@@ -140,11 +151,13 @@ class WfdbRecording(Recording):
                     self._by_label = True
                     continue
                 segment = _Segment(part, folder / f"r{number}")
-                if segment.frame_count != length:
-                    raise InputError(
-                        f"{part.path}: it has {segment.frame_count} frames, "
+                if segment.frame_count != length and not segment.damage:
+                    segment.damage = [
+                        f"{part.path.name} has {segment.frame_count} frames, all kept, "
                         f"and {self.path.name} claims {length}"
-                    )
+                    ]
+                is_last = number == len(self.header.segments) - 1
+                length = max(segment.frame_count, 0 if is_last else length)
                 self._segments.append((self.frame_count, segment))
             self.frame_count += length
         return layout

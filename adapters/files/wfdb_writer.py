@@ -98,6 +98,7 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
     named = {"patient": details.patient, "recording": details.session}
     lines += [f"# {key}: {text}" for key, text in named.items() if text]
     lines += [f"# {each.label}: {each.prefilter}" for each in signals if each.prefilter]
+    lines += [f"# marked_bad {each.label}" for each in signals if each.is_marked_bad]
     lines += [f"# {text}" for text in details.comments]
     path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8")
     if isinstance(source, WfdbRecording):

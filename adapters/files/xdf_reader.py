@@ -1,9 +1,11 @@
 """Reads XDF through pyxdf, which loads the whole file."""
 
 import logging
+import logging.handlers
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -21,19 +23,7 @@ from streamer.timing.clock import StreamClock
 
 from .recording import Annotation, Details, Recording, Signal, check_size
 from .track import Track
-
-
-def _check_chunks(path: Path) -> None:
-    """pyxdf reads on past damage, and allocates whatever a length claims."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if file.read(4) != b"XDF:":
-            raise InputError(f"{path}: not an XDF file")
-        while width := file.read(1):
-            length = int.from_bytes(file.read(width[0]), "little")
-            if width[0] not in (1, 4, 8) or file.tell() + length > size:
-                raise InputError(f"{path}: truncated or damaged at byte {file.tell()} of {size}")
-            file.seek(length, 1)
+from .xdf_repair import whole_chunks
 
 
 def _text(node: Any, *tags: str) -> str:
@@ -43,7 +33,14 @@ def _text(node: Any, *tags: str) -> str:
 class XdfTrack:
     """One stream with its recorded stamps, jitter included."""
 
-    def __init__(self, loaded: dict[str, Any], origin_s: float) -> None:
+    def __init__(
+        self,
+        loaded: dict[str, Any],
+        origin_s: float,
+        start: datetime | None = None,
+        damage: Sequence[str] = (),
+    ) -> None:
+        self.start, self.damage = start, damage
         info = loaded["info"]
         is_text = _text(info, "channel_format") == "string"
         self.samples = np.array(loaded["time_series"], object if is_text else np.float64)
@@ -75,21 +72,38 @@ class XdfTrack:
             yield Block(self.samples[later.argmax() :], self.stamps_s[later.argmax() :])
 
 
-def read_xdf(path: Path) -> list[XdfTrack]:
-    """The streams that hold samples, on one clock that starts at 0."""
-    _check_chunks(path)
-    logging.getLogger("pyxdf").setLevel(logging.ERROR)
+def _load(path: Path, whole: Path) -> tuple[list[dict[str, Any]], Any, list[str]]:
+    complaints, log = logging.handlers.BufferingHandler(1_000_000), logging.getLogger("pyxdf")
+    log.setLevel(logging.ERROR)
+    log.addHandler(complaints)
     try:
-        widest = max((each["channel_count"] for each in pyxdf.resolve_streams(path)), default=0)
+        widest = max((each["channel_count"] for each in pyxdf.resolve_streams(whole)), default=0)
         if widest > MAX_CHANNELS:
             raise ValueError(f"it claims {widest} channels; the limit is {MAX_CHANNELS}")
-        loaded = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+        loaded, header = pyxdf.load_xdf(whole, dejitter_timestamps=False)
     except Exception as error:  # pyxdf raises whatever its parsers do.
         raise InputError(f"{path}: not a valid XDF file: {error}") from None
+    finally:
+        log.removeHandler(complaints)
+    return loaded, header, [f"pyxdf {each.getMessage()}" for each in complaints.buffer[:1]]
+
+
+def _start(header: Any) -> datetime | None:
+    """As the recorder's clock showed it."""
+    try:
+        return datetime.fromisoformat(_text(header and header["info"], "datetime").strip())
+    except (KeyError, ValueError):
+        return None
+
+
+def read_xdf(path: Path) -> list[XdfTrack]:
+    """The streams that hold samples, on one clock that starts at 0."""
+    with whole_chunks(path) as (whole, damage):
+        loaded, header, complaints = _load(path, whole)
     if not (loaded := [each for each in loaded if len(each["time_stamps"])]):
-        raise InputError(f"{path}: it holds no samples")
+        raise InputError("; ".join([f"{path}: it holds no samples", *damage]))
     origin_s = min(each["time_stamps"].min() for each in loaded)
-    return [XdfTrack(each, origin_s) for each in loaded]
+    return [XdfTrack(each, origin_s, _start(header), damage + complaints) for each in loaded]
 
 
 def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]:
@@ -116,6 +130,10 @@ class XdfRecording(Recording):
     ) -> None:
         self.path, self.files, self.details = path, [path], Details()
         block, times_s, gaps = _steady_times_s(eeg)
+        if isinstance(eeg, XdfTrack) and eeg.start:
+            start = eeg.start + timedelta(seconds=max(float(block.stamps_s[0]), 0))
+            self.details = Details(start.date(), start.time())
+        self.real_s = len(times_s) / eeg.stream.rate_hz
         others = [each for each in tracks if each is not eeg]
         regular = [each for each in others if each.stream.rate_hz >= 1 and not each.stream.is_text]
         rate_hz, rates = eeg.stream.rate_hz, [round(each.stream.rate_hz) for each in regular]
@@ -126,13 +144,15 @@ class XdfRecording(Recording):
         padding = [(0, self.frame_count * size - len(times_s)), (0, 0)]
         self.signals, self._values = [], list[Floats]()
         stream = recognise(eeg.stream, settings)[0]
-        self._add("", stream, np.pad(block.samples, padding, constant_values=np.nan), size)
+        self._add("", stream, np.pad(block.samples, padding, "edge"), size)
         for track, rate in zip(regular, rates, strict=True):
             own, own_s, _ = _steady_times_s(track)
             wanted = np.arange(self.frame_count * rate // common) * round(rate_hz) / rate
             wanted_s = np.interp(wanted, places, times_s)
             nearest = np.interp(wanted_s, own_s, np.arange(len(own_s))).round().astype(int)
-            near = np.abs(own_s[nearest] - wanted_s)[:, None] < 2 / rate
+            # Where a stream starts or ends a moment apart from the EEG, nothing is missing.
+            is_edge = (wanted_s < own_s[0]) | (wanted_s > own_s[-1])
+            near = (np.abs(own_s[nearest] - wanted_s) < np.where(is_edge, 1.0, 2 / rate))[:, None]
             self._add(
                 f"{track.stream.name} ",
                 track.stream,

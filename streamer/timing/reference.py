@@ -29,6 +29,7 @@ _OTHER_COLUMNS = ("1", "2", "3")
 _SPARE_S = 10.0 + 2 * REACH_S + STRETCH_S
 _SAME_CLOCK_S = 5.0
 _SILENT_S = 2.0
+_RETURN_S = 3.0
 _NEED_MEMORY_S = 10
 _SETTLING_S = 10.0  # To fit a clock, and for the report of missing samples to end.
 
@@ -128,7 +129,12 @@ class Reference:
         if self._is_silent or np.isnan(newest_s):  # A flush reads ahead of what has arrived.
             self._present_samples = 0
         need_s = newest_s + shift_s + self._resampler.look_ahead_s - self._resampler.newest_s
-        if self.stream and np.isfinite(need_s) and not self._is_silent:
+        # Just after a return, the need would be the length of the absence.
+        if (
+            self.stream
+            and np.isfinite(need_s)
+            and self._present_samples > _RETURN_S * self._rate_hz
+        ):
             if self._needs_s and self._needs_s[-1][0] == newest_s // 1:
                 self._needs_s[-1] = (newest_s // 1, max(need_s, self._needs_s[-1][1]))
             else:

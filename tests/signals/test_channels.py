@@ -1,7 +1,8 @@
+import mne
 import pytest
 
 from streamer import ConfigError
-from streamer.signals.channels import ChannelSettings, guess_roles, resolve_montage
+from streamer.signals.channels import ChannelSettings, guess_roles, resolve_montage, side_of
 from streamer.signals.streams import Channel
 from streamer.signals.units import microvolts_per_unit
 
@@ -61,3 +62,42 @@ def test_units():
     assert {microvolts_per_unit(unit) for unit in ("microvolts", "uV", "µV", "μV", "-6")} == {1}
     assert [microvolts_per_unit(unit) for unit in ("mV", "V", "0")] == [1e3, 1e6, 1e6]
     assert {microvolts_per_unit(unit) for unit in ("counts", "INT_16", "", "mmHg")} == {None}
+
+
+@pytest.mark.parametrize("stream_type", ["EEG", ""])
+@pytest.mark.parametrize(
+    "name", [n for n in mne.channels.get_builtin_montages() if "artinis" not in n]
+)
+def test_every_name_in_mnes_eeg_montages_is_eeg(name, stream_type):
+    labels = mne.channels.make_standard_montage(name).ch_names
+    found = roles(*labels, "Status", "HEO", stream_type=stream_type)
+    assert found == ["eeg"] * len(labels) + ["other", "eog"]
+
+
+@pytest.mark.parametrize("stream_type", ["EEG", ""])
+@pytest.mark.parametrize(
+    ("role", "labels"),
+    [
+        (
+            "eeg",
+            "C3A2|C4M1|c3_m2|O2:A1|F4 M1|AFp3|CB1|Fpz-Cz|T8-P8-0|POL Fp1|Fz (uV)|C3-A1+A2|O2|PO2",
+        ),
+        ("eog", "E1M2|E1_M2|E2:M1|EEG E2-M2|E1-Fpz|HEO|VEO|HEOL|LOCA2|ROC-A1|LEOG|EOG(L)|L Eye"),
+        ("ecg", "ECGII|EKG1-EKG2|ECG L-ECG R"),
+        ("emg", "Chin|ChinL|EMG1|LLeg|Leg/R|LAT|Tibialis"),
+        ("other", "O2 Sat|O2Sat|O2 level|O2 %|SaO2|EtCO2|CO2|Pulse|T1 temp|Position|PTAF|Snore"),
+    ],
+)
+def test_sleep_labs_spellings(role, labels, stream_type):
+    found = {
+        each: roles("C3-M2", "C4-M1", each, stream_type=stream_type)[2]
+        for each in labels.split("|")
+    }
+    assert found == dict.fromkeys(found, role)
+
+
+def test_the_sides_of_eye_leads_are_read_without_a_separator():
+    assert [*map(side_of, ["E1M2", "E2_M1", "LOCA2", "ROC-A1", "HEO"])] == [
+        *["left", "right"] * 2,
+        None,
+    ]

@@ -9,11 +9,20 @@ from streamer.presets import preset_values
 from streamer.signals.channels import Montage
 
 _INPUT_DB = 20.9097
+_IDLE_POWER = 1e-6  # With references so weak, LMS hardly adapts.
 _STEPS = (0.001, 0.002, 0.003, 0.004, 0.005)
 _OUTPUT_DB = {
     "lms": (93.20, 86.88, 83.14, 80.44, 78.29),
     "nlms": (100.19, 94.17, 90.64, 88.14, 86.20),
 }
+
+
+def _four_stages(rule: str, step: Cell, **changes: float) -> dict[str, object]:
+    cascade = preset_values(f"four-stage-{rule}")
+    for stage in cascade["stages"]:
+        stage["rule"]["step"] = step
+        stage.update(changes)
+    return {"cascade": cascade}
 
 
 def steps(material: Material) -> Table:
@@ -29,12 +38,13 @@ def steps(material: Material) -> Table:
     runs: list[tuple[str, Cell, Cell, dict[str, object]]] = []
     for rule, published in _OUTPUT_DB.items():
         for step, paper_db in zip(_STEPS, published, strict=True):
-            cascade = preset_values(f"four-stage-{rule}")
-            for stage in cascade["stages"]:
-                stage["rule"]["step"] = step
-            runs.append((rule, step, paper_db, {"cascade": cascade}))
+            runs.append((rule, step, paper_db, _four_stages(rule, step)))
     rows: list[dict[str, Cell]] = []
     for name, tried, paper, config in (*runs, ("default", None, None, DEFAULT)):
         figures = metrics.against_truth(truth, trial.clean(config).cleaned)
         rows.append({"filter": name, "step": tried, "paper snr_db": paper, **figures})
+        if name == "lms":
+            idle = trial.clean(_four_stages(name, tried, reference_power=_IDLE_POWER)).cleaned
+            rows[-1]["idle, against its input"] = metrics.snr_db(trial.eeg, idle)
+            rows[-1]["idle, against the truth"] = metrics.snr_db(truth, idle)
     return Table("Anem et al., Tables 4.1 and 4.2: four stages, at an input SNR of 20.9 dB", rows)

@@ -67,13 +67,15 @@ def attenuation(material: Material) -> Table:
     }
     rows: list[dict[str, Cell]] = []
     published = (
-        ("mains", 98.38, sine),
-        ("ecg", 29.60, signals[:, 1]),
-        ("eog", 57.45, signals[:, 2]),
+        ("mains", 98.38, sine, 0.25),
+        ("ecg", 29.60, signals[:, 1], 5.0),  # The QRS band. Below it, movement dominates the EEG.
+        ("eog", 57.45, signals[:, 2], 0.25),
     )
-    for component, percent, reference in published:
+    for component, percent, reference, lowest_hz in published:
         ours = {
-            name: metrics.attenuation_percent(trial.eeg, result.cleaned, reference, RATE_HZ)
+            name: metrics.attenuation_percent(
+                trial.eeg, result.cleaned, reference, RATE_HZ, lowest_hz
+            )
             for name, result in outputs.items()
         }
         rows.append({"component": component, "paper": percent, **ours})
@@ -83,12 +85,12 @@ def attenuation(material: Material) -> Table:
 def mains_orders(material: Material) -> Table:
     truth, rows = material.sleep[:, :1], list[dict[str, Cell]]()
     for percent, columns in _TABLE_1.items():
-        added = hum(len(truth), truth.std() * percent / 100)[:, None]
+        added = hum(len(truth), truth.std() * percent / 100 / np.sqrt(2))[:, None]
         trial = Trial.of(["EEG"], RATE_HZ, truth + added, truth)
         for order, *paper in (*zip(_MAINS_ORDERS, *columns, strict=True), (None, None, None)):
             rows.append(
                 {
-                    "hum, % of RMS": percent,
+                    "hum amplitude, % of RMS": percent,
                     **_order_row(trial, "mains", order, (paper[0], paper[1])),
                 }
             )

@@ -25,6 +25,8 @@ _FILTERS = {
     **{kind: _filter(kind=kind) for kind in ("hinf-ew", "hinf-tv", "rls", "hinf-fm")},
     "default": DEFAULT,
 }
+# The printed forgetting factor, 0.99, caps the SNR far below the paper's.
+_LONG_MEMORY = {"hinf-ew, λ = 0.9999": _filter(kind="hinf-ew", forgetting=0.9999)}
 _TABLE_1 = {
     "lms": (-4.33, 7.61, 18.90),
     "hinf-ew": (4.80, 13.40, 21.04),
@@ -53,11 +55,12 @@ def output_snr(material: Material, from_s: float = 0.0) -> Table:
     scored = slice(round(from_s * RATE_HZ), None)
     truth, eyes = _prepared(material)
     rows: list[dict[str, Cell]] = []
-    for name, config in _FILTERS.items():
+    for name, config in (_LONG_MEMORY | _FILTERS).items():
         rows.append({"filter": name})
+        published = _TABLE_1.get(name.partition(",")[0])
         for place, input_db in enumerate(_INPUT_DB):
             cleaned = _trial(truth, eyes[:, :1], eyes[:, :1], input_db).clean(config).cleaned
-            rows[-1][f"paper at {input_db}"] = _TABLE_1[name][place] if name in _TABLE_1 else None
+            rows[-1][f"paper at {input_db}"] = published[place] if published else None
             rows[-1][f"ours at {input_db}"] = metrics.snr_db(truth[scored], cleaned[scored])
     span = f"from {from_s:g} s on" if from_s else "over the whole signal"
     return Table(f"2006, Table 1: output SNR in dB, by input SNR, {span}", rows)

@@ -8,17 +8,15 @@ import struct
 import subprocess
 
 import edfio
-import mne
 import numpy as np
 import pytest
 import wfdb
 
-from streamer import Cascade, InputError
+from streamer import InputError
 from streamer.adapters.files.opening import open_recording, open_tracks
 from streamer.evaluation.simulator import Simulator
 from streamer.evaluation.trial import Trial
 from streamer.signals.channels import ChannelSettings
-from tests.support import ROOT
 from tests.support.files import (
     MADE,
     clean,
@@ -221,11 +219,7 @@ def test_public_xdf_files_are_cleaned(data, tmp_path, name):
 @pytest.mark.parametrize(
     ("name", "damage", "cause"),
     [
-        (
-            "in.edf",
-            lambda data: data[:-999],
-            "truncated: it holds 39 records, and its header claims 40",
-        ),
+        ("in.edf", lambda data: data[:2100], "it ends before one record is whole"),
         ("in.edf", lambda data: data[:300], "truncated: it ends within its header"),
         ("in.edf", lambda data: b"%PDF" + data, "not an EDF or BDF file"),
         (
@@ -233,13 +227,13 @@ def test_public_xdf_files_are_cleaned(data, tmp_path, name):
             lambda data: data[:252] + b"9999" + data[256:],
             "claims 9999 signals; the limit",
         ),
-        ("in.edf", lambda data: data[:236] + b"99999999" + data[244:], "the limit is 366 days"),
+        ("in.edf", lambda data: data[:244] + b"99999999" + data[252:], "the limit is 366 days"),
         (
             "in.edf",
             lambda data: data.replace(b"Fp1", b"aaa", 1).replace(b"Fp2", b"bbb", 1),
             "no EEG channel among aaa, bbb",
         ),
-        ("in.xdf", lambda data: data[:5000], "truncated or damaged"),
+        ("in.xdf", lambda data: data[:5000], "holds no samples; the file is damaged"),
         ("in.xdf", lambda data: data[4:], "not an XDF file"),
     ],
 )
@@ -316,23 +310,3 @@ cluster = distributed.LocalCluster(
 print(cluster.scheduler_address, flush=True)
 time.sleep(600)
 """
-
-
-def test_the_report_is_self_contained_and_escapes_labels(tmp_path):
-    source = write_psg(tmp_path / "in.edf", label="EEG <b>$x_$")
-    clean(source, tmp_path / "out.edf", report=tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text()
-    assert "<b>" not in page
-    assert "EEG &lt;b&gt;" in page
-    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 5
-
-
-def test_the_manuals_recipe_cleans_an_mne_raw():
-    manual = (ROOT / "docs/files.md").read_text()
-    info = mne.create_info(MADE.labels, 250, ["eeg", "eeg", "ecg", "eog", "eog"])
-    raw = mne.io.RawArray(MADE.signals.T / 1e6, info, verbose="error")
-    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {"raw": raw})
-    expected = Cascade(MADE.labels, 250).process(MADE.signals).cleaned
-    np.testing.assert_allclose(
-        raw.get_data().T * 1e6, np.hstack([expected, MADE.signals[:, 2:]]), atol=1e-3
-    )

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import wfdb
 
-from streamer import InputError
 from streamer.adapters.files.opening import open_recording, open_tracks
 from streamer.adapters.player import Player, Timeline
 from streamer.config import ReplaySettings
@@ -49,13 +48,6 @@ def test_segments_are_joined_and_a_pause_between_them_is_missing_data(tmp_path):
     (tmp_path / "all.hea").write_text("all/3 5 250 2100\npart1 1000\n~ 100\npart2 1000\n")
     expected = np.hstack([read_all(one), np.full((5, 100), np.nan), read_all(two)])
     np.testing.assert_array_equal(read_all(tmp_path / "all"), expected)
-
-
-def test_a_truncated_record_is_refused_with_the_cause(tmp_path):
-    samples = write_record(tmp_path).with_suffix(".dat")
-    samples.write_bytes(samples.read_bytes()[:5000])
-    with pytest.raises(InputError, match="truncated: it holds 500 frames, and its header claims"):
-        open_recording(samples)
 
 
 def play(path, step_s, **settings):

@@ -1,0 +1,77 @@
+"""The report's opening: what was removed, what was left alone, and what to check."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from streamer.config import Config
+from streamer.support.text import listing
+
+from .bands import BANDS_HZ, Change
+from .summary import Summary
+
+_FALL, _RISE = -0.2, 0.25  # About 1 dB, in a channel and a stretch.
+_WHAT = {
+    "mains": "mains hum",
+    "ecg": "heartbeats",
+    "eog": "eye artifacts",
+    "bursts": "muscle and movement",
+}
+
+
+def removed_rms_uv(summary: Summary, stage: str) -> float:
+    return float(np.sqrt(summary.energy_uv2[stage].sum() / max(summary.counts.sum(), 1)))
+
+
+def removed(summary: Summary, config: Config) -> str:
+    kinds = {each.name: each.kind for each in config.cascade.resolved_stages()}
+    found, absent = [], []
+    for stage in summary.energy_uv2:
+        what, size_uv = (
+            _WHAT.get(kinds[stage], f"what the stage {stage} found"),
+            removed_rms_uv(summary, stage),
+        )
+        if size_uv < 0.05:
+            absent.append(what)
+        elif stage not in summary.filters:
+            found.append(f"{what} ({size_uv:.1f} µV RMS)")
+    text = f"{', '.join(found) or 'Nothing'}."
+    text += f" It found no {' or '.join(absent)} to remove." * bool(absent)
+    text += f" The EEG was also filtered: {config.cascade.prefilter()}." * bool(summary.filters)
+    return text[0].upper() + text[1:]
+
+
+def left_alone(channels: Mapping[str, Sequence[str]], remarks: Sequence[str]) -> str:
+    parts = [f"{listing(labels)}: {why}." for why, labels in channels.items()]
+    parts += [f"The {line}." for line in remarks if "left out" in line]
+    return " ".join(parts) or "No channel: all are EEG."
+
+
+def _where(summary: Summary, change: Change) -> str:
+    labels = listing([summary.labels[each] for each in change.channels], 6)
+    return (
+        f"in {change.stretches} of {np.count_nonzero(summary.counts)} stretches "
+        f"of {summary.bin_s:g} s ({labels}); "
+        f"most at {summary.clock(change.worst_stretch * summary.bin_s)} in "
+        f"{summary.labels[change.worst_channel]}, by {abs(change.worst_share):.0%}"
+    )
+
+
+def to_check(summary: Summary, remarks: Sequence[str]) -> list[str]:
+    found = []
+    for band, name in (("slow", "Slow-wave"), ("sigma", "Spindle")):
+        if change := summary.bands.change(band, True, _FALL):
+            found.append(f"{name} power fell outside eye events {_where(summary, change)}.")
+    if found:
+        found[-1] += " Heartbeats and held glances have power there too, so look at those traces."
+    for band in BANDS_HZ:
+        if change := summary.bands.change(band, False, _RISE):
+            found.append(f"Power rose in the {band} band {_where(summary, change)}.")
+    total = np.count_nonzero(summary.counts)
+    if faults := [
+        f"{label} ({why}, in {len(bins)} of {total} stretches)"
+        for (label, why), bins in summary.worst_faults()
+    ]:
+        found.append(f"Bad samples were passed on as they came: {listing(faults, 6)}.")
+    others = [each for each in dict.fromkeys(remarks) if "left out" not in each]
+    return found + [f"{each[0].upper()}{each[1:]}." for each in others]
