@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
 
 CLEAN = [sys.executable, "-m", "streamer.adapters.cli", "clean"]
@@ -26,9 +27,9 @@ def write_night(path: Path, hours: int) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
-def measure(source: Path, output: Path) -> str:
+def measure(source: Path, output: Path, *flags: str | Path) -> str:
     start_s = time.perf_counter()
-    process = subprocess.Popen([*CLEAN, source, "-o", output], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([*CLEAN, source, "-o", output, *flags], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -37,7 +38,7 @@ def measure(source: Path, output: Path) -> str:
 
 
 def main() -> None:
-    subprocess.run([*CLEAN[:-1], "check"], check=True, capture_output=True)  # Fills the cache.
+    Cascade(["Cz", "ECG"], 250)  # Fills the cache.
     for hours in [int(each) for each in sys.argv[1:]] or [8, 80]:
         with tempfile.TemporaryDirectory() as folder:
             names = [Path(folder, name) for name in ("a.hea", "b.edf", "c.bdf", "d.hea")]
@@ -47,6 +48,8 @@ def main() -> None:
                     f"{hours} h, {source.suffix} to {output.suffix}: {measure(source, output)}",
                     flush=True,
                 )
+            taken = measure(names[0], names[1], "--force", "--report", Path(folder, "report.html"))
+            print(f"{hours} h, .hea to .edf with a report: {taken}")
 
 
 if __name__ == "__main__":

@@ -39,11 +39,11 @@ if TYPE_CHECKING:
 _CLEANING_SHARE = 0.7  # Of the progress bar.
 _WHY_ALONE = {
     "eeg": "sampled too slowly",
-    "ecg": "as heart leads",
-    "eog": "as eye leads",
-    "emg": "as muscle leads",
-    "baseline": "as references",
-    "motion": "as references",
+    "ecg": "heart lead",
+    "eog": "eye lead",
+    "emg": "muscle lead",
+    "baseline": "reference",
+    "motion": "reference",
     "other": "not taken for EEG",
 }
 
@@ -259,5 +259,5 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
     except OSError as error:
         raise InputError(f"cannot write {job.output}: {error.strerror}") from None
     progress(1.0)
-    lists = [f"left alone, {why}: {listing(labels, 64)}" for why, labels in alone.items()]
+    lists = [f"left alone ({why}): {listing(labels, 64)}" for why, labels in alone.items()]
     return list(dict.fromkeys(remarks + lists))

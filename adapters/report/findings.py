@@ -1,5 +1,6 @@
 """The report's opening: what was removed, what was left alone, and what to check."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -42,8 +43,10 @@ def removed(summary: Summary, config: Config) -> str:
 
 
 def left_alone(channels: Mapping[str, Sequence[str]], remarks: Sequence[str]) -> str:
-    parts = [f"{listing(labels)}: {why}." for why, labels in channels.items()]
-    parts += [f"The {line}." for line in remarks if "left out" in line]
+    parts = [f"{listing(labels)} ({why})." for why, labels in channels.items()]
+    for name, role in re.findall(r"stage (.+): left out, no (.+) channel", "\n".join(remarks)):
+        what = _WHAT.get(role, f"artifacts for the stage {name}")
+        parts.append(f"Any {what}, since there is no {role.upper()} lead.")
     return " ".join(parts) or "No channel: all are EEG."
 
 

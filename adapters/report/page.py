@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Mapping, Sequence
+from datetime import date
 from html import escape
 from importlib.metadata import version
 
@@ -17,6 +18,7 @@ from streamer.support.text import listing
 from . import figures, findings
 from .summary import Summary
 
+_NO_DATE = date(1985, 1, 1)  # What EDF writers put in for one that is not known.
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy"
@@ -61,7 +63,9 @@ def _opening(
 ) -> str:
     day, checks = summary.details.start_date, findings.to_check(summary, remarks)
     span = f", from {summary.clock(0)} to {summary.clock(summary.duration_s)}"
-    span = span * bool(summary.details.start_time) + f", starting on {day}" * bool(day)
+    span = span * bool(summary.details.start_time) + f", starting on {day}" * (
+        day not in (None, _NO_DATE)
+    )
     nothing = "Nothing. No band rose, and slow waves and spindles kept their power."
     return (
         f"<p>{figures.clock(summary.duration_s)} of EEG at {summary.pipeline.rate_hz:g} Hz{span}: "

@@ -57,7 +57,7 @@ def _label_roles(labels: Sequence[str]) -> list[Role | None]:
         site, spelled = parsed[index], _spelled_role(labels[index])
         if spelled not in (None, "eeg"):
             return spelled
-        if in_cap[index] or (is_numbered and labels[index].strip().isdigit()):
+        if in_cap[index] or (is_numbered and re.fullmatch(r"(?i)\d+|ref", labels[index].strip())):
             return "eeg"
         # E1 and E2 are a sleep montage's eye leads, but scalp channels on a net that has an E3.
         if site and site.electrode in ("e1", "e2") and "e3" not in electrodes:

@@ -21,7 +21,7 @@ _KEEP = 0.92  # So the memory is about a minute.
 _CLEAR_RATIO = 20.0  # A peak's power over the median's. Chance gives up to about 12.
 _RIVAL_SHARE = 0.8  # A steady heart matches at each beat, and then the nearest one wins.
 _LEAST_LAG_S = 0.025  # The artifact's own shape can move the peak by nearly this.
-_PATIENCE_STRETCHES = 10
+_PATIENCE_STRETCHES = 6
 
 
 class LagFinder:

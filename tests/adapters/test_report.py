@@ -39,7 +39,7 @@ def test_it_opens_with_plain_sentences_is_self_contained_and_escapes_labels(tmp_
     for text in (
         "from 22:30:05 to 22:30:45",
         "Mains hum (",
-        "SpO2: not taken for EEG",
+        "SpO2 (not taken for EEG)",
         "Picked at random",
     ):
         assert text in page

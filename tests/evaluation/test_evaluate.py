@@ -89,3 +89,16 @@ def test_the_papers_run_on_the_simulator_alone():
 
 def test_the_papers_use_the_recordings_that_are_present(data):
     assert len(evaluate("--papers", "--data", data)["recordings"]) == 3
+
+
+def test_the_papers_figures_that_hang_on_the_set_up_are_reproduced(data):
+    tables = [each["rows"] for each in evaluate("--papers", "--data", data)["tables"]]
+    assert tables[0][1]["garces-2007"] > 4  # The least of the paper's patients.
+    for row in (each for each in tables[1] if each["order"] == 8):
+        assert row["correlation"] == pytest.approx(row["paper correlation"], abs=0.02)
+    assert all(
+        tables[4][0][f"ours at {db}"] > tables[4][0][f"paper at {db}"] for db in (-20, -10, 0)
+    )
+    for row in tables[7][:5]:
+        assert row["idle, against its input"] == pytest.approx(row["paper snr_db"], abs=6)
+        assert row["idle, against the truth"] == pytest.approx(20.9, abs=0.1)

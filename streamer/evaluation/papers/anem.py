@@ -43,8 +43,10 @@ def steps(material: Material) -> Table:
     for name, tried, paper, config in (*runs, ("default", None, None, DEFAULT)):
         figures = metrics.against_truth(truth, trial.clean(config).cleaned)
         rows.append({"filter": name, "step": tried, "paper snr_db": paper, **figures})
-        if name == "lms":
-            idle = trial.clean(_four_stages(name, tried, reference_power=_IDLE_POWER)).cleaned
-            rows[-1]["idle, against its input"] = metrics.snr_db(trial.eeg, idle)
-            rows[-1]["idle, against the truth"] = metrics.snr_db(truth, idle)
+        config = _four_stages(name, tried, reference_power=_IDLE_POWER) if name == "lms" else {}
+        idle = trial.clean(config).cleaned if config else None
+        for column, against in (("its input", trial.eeg), ("the truth", truth)):
+            rows[-1][f"idle, against {column}"] = (
+                None if idle is None else metrics.snr_db(against, idle)
+            )
     return Table("Anem et al., Tables 4.1 and 4.2: four stages, at an input SNR of 20.9 dB", rows)

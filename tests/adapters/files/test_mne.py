@@ -83,7 +83,7 @@ def test_fif_keeps_markers_types_marks_and_positions(tmp_path, is_dated):
         assert fact(after) == fact(before)
     blinks_s = after.annotations.onset[after.annotations.description == "blink"] - after.first_time
     assert min(MADE.signals[round(250 * each) :][:100, 3].max() for each in blinks_s) > 100
-    assert "left alone, marked bad: O1" in remarks
+    assert "left alone (marked bad): O1" in remarks
 
 
 @pytest.mark.parametrize("output", ["out.fif", "out.edf", "out.hea"])
