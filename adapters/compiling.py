@@ -13,7 +13,8 @@ from streamer.pipeline import Pipeline
 from streamer.signals.streams import Stream
 
 _EYES = """
-import numpy
+import gc, numpy
+gc.disable()
 from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
 EogStage(Layout(250.0, ("Cz",), 1, (), ())).process(numpy.empty((0, 1)), numpy.empty((0, 1)))
