@@ -50,7 +50,9 @@ def streams(config_file: options.ConfigOption = None) -> None:
 def _cascade_lines(config: Config) -> list[str]:
     """What can be said before a source is known."""
     stages = config.cascade.resolved_stages()
-    corners_hz = [getattr(each, "lowpass_hz", None) or 0.0 for each in stages]
+    corners_hz = [
+        getattr(each, key, 0) or 0.0 for each in stages for key in ("highpass_hz", "lowpass_hz")
+    ]
     rate_hz = config.source.rate_hz or max(_EXAMPLE_RATE_HZ, 2.5 * max(corners_hz))
     layout = Layout(rate_hz, ("EEG",), 2, (1,), ("reference",))
     lines = [f"reference {each.title}: {each.resolved_role}" for each in config.references]

@@ -14,8 +14,7 @@ import numpy as np
 from streamer.config import Config
 from streamer.errors import InputError
 from streamer.pipeline import Pipeline
-from streamer.signals.channels import ChannelSettings, resolve_montage
-from streamer.signals.devices import recognise
+from streamer.signals.channels import ChannelSettings
 from streamer.signals.limits import MIN_RATE_HZ
 from streamer.support.text import listing
 
@@ -29,6 +28,7 @@ from .mne_reader import MneRecording, import_mne
 from .offline import learn_from, run_tracks
 from .opening import fit_to_file, open_tracks
 from .recording import Recording
+from .remarks import left_alone, pipeline_remarks
 from .track import FrameTrack, Track, damage_of
 from .wfdb_writer import write_wfdb
 from .xdf_reader import XdfRecording
@@ -37,15 +37,6 @@ if TYPE_CHECKING:
     from ..report.summary import Summary
 
 _CLEANING_SHARE = 0.7  # Of the progress bar.
-_WHY_ALONE = {
-    "eeg": "sampled too slowly",
-    "ecg": "heart lead",
-    "eog": "eye lead",
-    "emg": "muscle lead",
-    "baseline": "reference",
-    "motion": "reference",
-    "other": "not taken for EEG",
-}
 
 
 @dataclass(frozen=True)
@@ -75,6 +66,8 @@ def _write(
     suffix = path.suffix.lower()
     is_bdf = isinstance(source, EdfRecording) and source.header.sample_bytes == 3
     if suffix == ".fif":
+        if isinstance(source, XdfRecording):  # It has applied the labels, and added channels.
+            settings = settings.model_copy(update={"labels": ()})
         return write_fif(recording, source, path, settings)
     if suffix == ".hea":
         return write_wfdb(
@@ -108,15 +101,6 @@ def _build_pipeline(track: Track, config: Config) -> Pipeline:
         return thread.submit(build_pipeline, track.stream, config).result()
     finally:
         thread.shutdown(wait=False)
-
-
-def _harm_remarks(pipeline: Pipeline) -> list[str]:
-    return [
-        f"stage {name} made channels worse, and was kept out of them for a while: "
-        + listing([f"{label} ({count}×)" for label, count in status.harmed])
-        for name, status in pipeline.cascade.status().items()
-        if status.harmed
-    ]
 
 
 def _clean(
@@ -167,28 +151,8 @@ def _clean(
                     * (number + output.stamps_s[-1] / track.duration_s)
                     / len(passes)
                 )
-        remarks += [line for line in pipeline.summary() if "left out" in line and not number]
-        remarks += _harm_remarks(pipeline)
-        remarks += [
-            text
-            for key, text in pipeline.conditions().items()
-            if key.startswith(("unit", "wrong", "reference_ex"))
-        ]
+        remarks += pipeline_remarks(pipeline)
     return spools, summary, remarks
-
-
-def _left_alone(
-    recording: Recording, spools: Sequence[Spool], track: Track, config: Config
-) -> dict[str, list[str]]:
-    """The labels of the channels that did not change, by the reason."""
-    stream = recognise(track.stream, config.channels)[0]
-    roles = resolve_montage(stream.channels, config.channels, stream.type).roles
-    changed, found = {index for spool in spools for index in spool.channels}, dict[str, list[str]]()
-    for index, signal in enumerate(recording.signals):
-        if index not in changed:
-            why = _WHY_ALONE[roles[index]] if index < len(roles) else "from another stream"
-            found.setdefault("marked bad" if signal.is_marked_bad else why, []).append(signal.label)
-    return found
 
 
 def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) -> None:
@@ -234,7 +198,7 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             spools, summary, remarks = _clean(
                 job, recording, track, tracks, scratch, annotator, progress
             )
-            alone = _left_alone(recording, spools, track, config)
+            alone = left_alone(recording, spools, track, config)
             added = annotator.annotations(recording.duration_s) if annotator else []
             cleaned = Cleaned(recording, spools, config.cascade.prefilter(), added)
             remarks += _write(cleaned, recording, staged[job.output], config.channels)

@@ -173,7 +173,8 @@ class XdfRecording(Recording):
         for number, (channel, values) in enumerate(zip(stream.channels, samples.T, strict=True)):
             whole = bool((np.nan_to_num(values) % 1 == 0).all())
             label = channel.label or f"{prefix}Ch{number + 1}"
-            self.signals.append(Signal(label, channel.unit, size, float(whole), 0.0))
+            kind = channel.type or stream.type
+            self.signals.append(Signal(label, channel.unit, size, float(whole), 0.0, type=kind))
             self._values.append(values)
 
     def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:

@@ -25,7 +25,7 @@ _PATIENCE_STRETCHES = 6
 
 
 class LagFinder:
-    """The work, about a millisecond a stretch, is done inside `add`."""
+    """The work, about 2 ms a stretch, is done inside `add`."""
 
     def __init__(self, rate_hz: float, band_hz: tuple[float, float], lag_s: float = 0.0) -> None:
         self.lag_s, self._band_hz = lag_s, band_hz
