@@ -1,9 +1,12 @@
 """Keeps a live source's samples while the filters are being prepared, however long that takes."""
 
+import threading
 from collections import deque
 
-from streamer.service.ports import Source, SourceLostError
+from streamer.service.ports import Source
 from streamer.signals.streams import Block
+
+_NAP_S = 0.05
 
 
 class HoldingSource:
@@ -12,23 +15,38 @@ class HoldingSource:
     def __init__(self, source: Source) -> None:
         self._source, self.stream, self.is_live = source, source.stream, source.is_live
         self._held: deque[Block] = deque()
-        self._held_samples, self._is_lost = 0, False
+        self._held_samples = 0
+        self._error: Exception | None = None
+        self._wanted = threading.Event()
+        self._holder: threading.Thread | None = None
 
     def hold(self) -> None:
-        """Empty the source's own buffer, which would drop its oldest samples without a word."""
+        """Until `release`, empty the source's buffer, which would drop its oldest samples."""
+        if self.is_live and not self._holder:
+            self._holder = threading.Thread(target=self._drain, daemon=True)
+            self._holder.start()
+
+    def _drain(self) -> None:
         try:
-            while self.is_live and not self._is_lost and (block := self._source.pull(0.0)):
-                self._held.append(block)
-                self._held_samples += len(block.stamps_s)
-        except SourceLostError:
-            self._is_lost = True
+            while not self._wanted.wait(_NAP_S):
+                while not self._wanted.is_set() and (block := self._source.pull(0.0)):
+                    self._held.append(block)
+                    self._held_samples += len(block.stamps_s)
+        except Exception as error:  # It is raised in its turn, after the samples before it.
+            self._error = error
+
+    def release(self) -> None:
+        self._wanted.set()
 
     def pull(self, timeout_s: float) -> Block | None:
+        if self._holder:
+            self._holder.join()
+            self._holder = None
         if self._held:
             self._held_samples -= len(self._held[0].stamps_s)
             return self._held.popleft()
-        if self._is_lost:
-            raise SourceLostError(self.stream.name)
+        if self._error:
+            raise self._error
         return self._source.pull(timeout_s)
 
     def backlog_samples(self) -> int:

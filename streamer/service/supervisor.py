@@ -211,6 +211,7 @@ class Service:
                         "compiling the filters, as only a first start does; samples are kept"
                     )
         finally:
+            source.release()
             self._conditions.pop("compiling", None)
         pipeline = building.result()
         for line in pipeline.summary():

@@ -137,7 +137,7 @@ class BrokenWorld:
         pass
 
 
-@pytest.mark.parametrize("cause", ["hangs, in .* > wait", "died: ZeroDivisionError"])
+@pytest.mark.parametrize("cause", ["hangs, in .* > _?wait", "died: ZeroDivisionError"])
 def test_a_sample_thread_that_hangs_or_dies_ends_the_service_with_the_cause(cause, monkeypatch):
     monkeypatch.setattr(service.supervisor, "_WATCH_PERIOD_S", 0.005)
     release = threading.Event()
