@@ -117,4 +117,5 @@ def test_the_views_spectrum_is_scipys(launch, page):
 def test_the_report_shows_its_pictures(tmp_path, page):
     clean(write_psg(tmp_path / "in.edf"), tmp_path / "out.edf", report=tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    assert page.evaluate("[...document.images].map((each) => each.naturalWidth)") == [1210] * 5
+    # Three overviews, each stage's examples, and the random ones.
+    assert page.evaluate("[...document.images].map((each) => each.naturalWidth)") == [1210] * 7
