@@ -7,8 +7,8 @@ import sys
 # Targets that are not reached, each with a figure to keep. docs/performance.md says why.
 SHORT = {
     ("leads-reading", "snr"): 18.4,
-    ("no-lead-19-truth", "snr"): 2.0,
-    ("no-lead-openbci-truth", "snr"): -1.2,
+    ("no-lead-19-truth", "snr"): 3.5,
+    ("no-lead-openbci-truth", "snr"): 0.6,
     ("leads-real-cap", "removed"): 8.6,
     ("leads-real-cap", "even"): -1.6,
     ("no-lead-unicorn", "removed"): 5.0,

@@ -208,3 +208,19 @@ def test_it_matches_the_h_infinity_filters_once_it_has_seen_a_few_blinks(data):
     rows = {row["filter"]: row for row in output_snr(load_material(data)[0], from_s=46).rows}
     for column in ("ours at -20", "ours at -10", "ours at 0"):
         assert rows["default"][column] > max(rows[name][column] for name in ("hinf-tv", "hinf-ew"))
+
+
+def test_real_blinks_in_quick_runs_are_removed_without_a_lead(data):
+    with np.load(data / "corpus/recordings/eyes-fast-blinking.npz") as case:
+        labels, signals = list(map(str, case["labels"])), case["x"].astype(float)
+        truth = case["truth"][:, 0]
+    vertical = band(signals[:, labels.index("VEOG")], 250, 1, "high")
+    peaks = signal.find_peaks(vertical, vertical.max() / 3, distance=60)[0]
+    in_runs = peaks[1:][(np.diff(peaks) < 0.7 * 250) & (peaks[1:] > 30 * 250)]
+    windows = in_runs[:, None] + np.arange(-25, 25)
+    before, after = (
+        np.ptp((each[:, 0] - truth)[windows], axis=1)
+        for each in (signals, cleaned(labels[:19], signals[:, :19]))
+    )
+    assert len(in_runs) > 20
+    assert (after < before / 2).all()

@@ -28,6 +28,9 @@ _TROUGH_S = 1.0  # A cycle of delta.
 _TROUGH_Z = 4.0  # A smaller trough is background.
 _REBOUND = 0.75  # Of the crest. A deeper trough is a rhythm's.
 _TROUGH_WEIGHT = 2.0  # By which a blink must outgrow the trough before it.
+_RUN_SIZE = 0.6  # Blinks in a run add up their rebounds, to this share of a blink and more.
+_RUN_MISFIT = 0.05  # Such a trough has the blink's own pattern,
+_TELLING_CHANNELS = 6  # which on fewer channels the brain can have too.
 _ASLEEP_RATIO = 90.0  # Slow over fast power. Awake it is under 40, in deep sleep over 150.
 _BASELINE_S = 0.6  # About a blink's length.
 _BASELINE_LEAK = 0.1  # So that a gate that stays open cannot hold a shift for ever.
@@ -83,7 +86,9 @@ def _has_begun(rig: Rig, space: Space, blinks: Blinks) -> float:
     blinks.crest = max(blinks.crest, size)
     blinks.trough = blinks.trough * (1 - rig.step_s / _TROUGH_S) + TINY
     blinks.begun_s = max(blinks.begun_s - rig.step_s, 0.0)
-    if -size > _TROUGH_Z * noise and (not blinks.begun_s or -size > _REBOUND * blinks.crest):
+    is_run = -size > _RUN_SIZE * blinks.usual_size and blinks.unexplained < _RUN_MISFIT * size**2
+    is_rebound = is_run or (blinks.begun_s > 0 and -size <= _REBOUND * blinks.crest)
+    if -size > _TROUGH_Z * noise and not is_rebound:
         blinks.trough = max(blinks.trough, -size)
         blinks.begun_s = min(blinks.begun_s, _FADE_S)
     is_steep = space.swift[0] > _LEAST_SLOPE * blinks.usual_slope * blinks.usual_size
@@ -112,9 +117,11 @@ def _open_gates(rig: Rig, space: Space, blinks: Blinks) -> None:
         if source == 0 and size < 0:
             size *= space.gate[0]
         space.envelope[source] = max(release * space.envelope[source], size * size) + TINY
-    excess = _ALLOWED_MISFIT * min(count - rig.first_lead, 0.0)
+    unexplained, present = 0.0, 0.0
     for row in range(int(rig.first_lead)):  # A glance that only the leads show is no misfit.
-        excess += space.white[row] ** 2
+        unexplained, present = unexplained + space.white[row] ** 2, present + rig.is_present[row]
+    blinks.unexplained = unexplained if present >= _TELLING_CHANNELS else math.inf
+    excess = unexplained - _ALLOWED_MISFIT * max(rig.first_lead - count, 0.0)
     blinks.misfit = max(release * blinks.misfit, excess, scalp_misfit, TINY)
     for source in range(count):
         needed = _OPEN_Z2 * min(_FLOOR_BIAS * blinks.floor[source], 1.0)

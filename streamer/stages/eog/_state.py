@@ -111,6 +111,7 @@ class Blinks:
     usual_size: float  # Of the first source, at a blink's steepest.
     fade: float
     misfit: float  # The envelope of what the sources do not explain.
+    unexplained: float  # Its power now, or infinite if the channels are too few to tell.
     usual_slope: float  # Its steepest rise, over that.
     begun_s: float  # For how much longer a blink may last.
     begun: float
