@@ -21,6 +21,7 @@ _SMALLEST_JUMP_S = 0.5
 _PLAIN_SHIFT_S = 0.05  # A smaller shift counts as a gap only if it exceeds the stream's jitter.
 _FOREIGN_S = 1e8
 _RATE_ERROR = 0.005
+_STEADY_RATIO = 1.2  # Allows for a network's jitter over a few seconds.
 _REPORT_S = 10.0
 
 
@@ -28,6 +29,16 @@ def _median(values: Floats) -> float:
     """Several times faster than numpy's on a window, which shows over a night."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def _steady_rate_hz(arrivals: list[tuple[float, float]]) -> float | None:
+    """From counts and their arrival times. A backlog makes the two halves disagree."""
+    if len(arrivals) < 8:
+        return None
+    counts, times_s = np.diff([arrivals[0], arrivals[len(arrivals) // 2], arrivals[-1]], axis=0).T
+    if min(times_s) <= 0 or max(counts / times_s) > _STEADY_RATIO * min(counts / times_s):
+        return None
+    return float(counts.sum() / times_s.sum())
 
 
 class StreamClock:
@@ -67,13 +78,11 @@ class StreamClock:
 
     def other_rate_hz(self) -> float | None:
         """The true rate, if it is not the nominal one. Called from another thread."""
-        arrivals, rate_hz = self._arrivals.copy(), self.rate_hz or self._nominal_hz
+        rate_hz = self.rate_hz or self._nominal_hz
         if self._line.points < 8:
             return None
-        rates_hz = [rate_hz]
         # Stamps that are made up from the nominal rate hide it, but arrivals do not.
-        if len(arrivals) >= 8 and (span_s := arrivals[-1][1] - arrivals[0][1]) > 0:
-            rates_hz.append((arrivals[-1][0] - arrivals[0][0]) / span_s)
+        rates_hz = [rate_hz, _steady_rate_hz(list(self._arrivals.copy())) or rate_hz]
         for factor in (2, 0.5):
             if any(abs(each / self._nominal_hz / factor - 1) < 0.03 for each in rates_hz):
                 return factor * self._nominal_hz

@@ -91,3 +91,13 @@ def test_a_rate_that_is_off_by_two_is_named_with_its_cure(true_hz, stamping):
     pipeline = build()
     list(play(pipeline, true_s, stamps_s, 10))
     assert f"source.rate_hz = {true_hz}" in pipeline.conditions()["wrong_rate"]
+
+
+@pytest.mark.parametrize("held_s", [(0, 7.5), (0, 10), (0, 22.3), (40, 55), (40, 72)])
+def test_a_backlog_that_is_read_at_once_is_no_wrong_rate(held_s):
+    pipeline, noise = build(), RANDOM(0).normal(0, 10, (25, 1))
+    for stamps_s in np.arange(120 * 250).reshape(-1, 25) / 250:
+        is_held = held_s[0] <= stamps_s[-1] < held_s[1]
+        arrived_s = held_s[1] + stamps_s[-1] / 1e4 if is_held else stamps_s[-1] + 0.01
+        pipeline.process(Block(noise, stamps_s), arrived_s)
+        assert "wrong_rate" not in pipeline.conditions()
