@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.cascade import Cascade
+from streamer.cascade import Cascade, Result
 from streamer.cascade.events import Event
 from streamer.config import Config
 from streamer.signals.channels import resolve_montage, resolve_scales
@@ -131,9 +131,8 @@ class Pipeline:
         self.clock.settle()
         padding = self._waiting.padding
         outputs += self._align(padding, padding.stamps_s, padding.stamps_s)
-        if count := self.cascade.delay_samples:
-            absent = np.full((count, len(self.cascade.labels) - len(self.scales_uv)), np.nan)
-            outputs += self._clean(self._behind.padding, absent)
+        if self.cascade.delay_samples:
+            outputs += self._pair(self.cascade.flush(), self._behind.padding, None)
         return outputs
 
     def _align(self, block: Block, times_s: Floats, skips: Floats) -> list[Output]:
@@ -168,7 +167,11 @@ class Pipeline:
         signals = block.samples * self.scales_uv
         if references is not None:
             signals = np.hstack([signals, references])
-        cleaned, artifacts = self.cascade.process(signals)
+        return self._pair(self.cascade.process(signals), block, references)
+
+    def _pair(self, result: Result, block: Block, references: Floats | None) -> list[Output]:
+        """Give the cascade's result the stamps of the samples that it came from."""
+        cleaned, artifacts = result
         if self.event_listeners:
             self._tell_events(block.stamps_s)
         if not self.cascade.delay_samples:

@@ -105,3 +105,17 @@ def test_a_condition_is_logged_once_when_it_starts_and_once_when_it_ends(caplog)
 def test_names_stay_plain_text():
     assert plain("a\x1b[2J\nb") == "a\\x1b[2J\\nb"
     assert slug("bed/#+\0 1") == "bed_1"
+
+
+@pytest.mark.parametrize("preset", ["bci", "asef"])
+def test_emptying_a_delay_makes_no_channel_bad(preset):
+    config = Config.model_validate({"cascade": {"preset": preset}})
+    pipeline, kinds = Pipeline(stream_of("EEG", ["C3", "C4"], 250), config), []
+    pipeline.event_listeners.append(lambda event, _: kinds.append(event.kind))
+    signals, stamps_s = np.random.default_rng(0).normal(0, 10, (3000, 2)), np.arange(3000) / 250
+    signals[2500, 1] = np.nan
+    for part, bad in [(slice(1000), {}), (slice(1000, 2000), {}), (slice(2000, None), {"C4"})]:
+        pipeline.process(Block(signals[part], stamps_s[part]))
+        assert sum(len(each.cleaned) for each in pipeline.flush()) == pipeline.delay_samples > 0
+        assert set(pipeline.bad_channels()) == set(bad)
+    assert not {"channel_bad", "channel_back"} & {*kinds, *pipeline.cascade.event_counts()}

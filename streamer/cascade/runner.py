@@ -139,6 +139,13 @@ class Cascade:
             if self.delay_samples:
                 self._estimate_delays[row - 1].shift(artifact)
 
+    def flush(self) -> Result:
+        """The `delay_samples` still held. If input goes on, as many samples of NaN come first."""
+        self._screen.set_padding(True)
+        result = self.process(np.full((self.delay_samples, len(self.labels)), np.nan))
+        self._screen.set_padding(False)
+        return result
+
     def skip(self, sample_count: int) -> None:
         """Tell the stages that samples were lost before the next chunk."""
         self._screen.skip()

@@ -35,6 +35,7 @@ class _State:
     rate_hz: float
     now_samples: float
     eeg_count: float
+    is_padding: float  # 1 while the input only empties a delay, and says nothing of any channel.
 
     last_uv: Row  # As it came.
     usual_jump_uv: Row  # The largest step of the recent past.
@@ -104,6 +105,9 @@ def _note_change(state: _State, notes: Notes, column: int, is_usable: bool) -> N
 @helper
 def _judge(state: _State, notes: Notes, column: int, value: float) -> float:
     """The slow path, for a sample that may be bad or that follows bad ones."""
+    if state.is_padding:
+        state.hidden_samples[column] += 1
+        return np.nan
     usable = abs(value) < _LARGEST_UV
     if not usable:
         state.missing_at_samples[column] = state.now_samples
@@ -213,6 +217,9 @@ class Screen:
         """After a gap, levels may differ without anything being wrong."""
         self._row("last_uv")[:] = np.nan
         self._row("hidden_samples")[:] = np.inf
+
+    def set_padding(self, is_padding: bool) -> None:
+        self._state["is_padding"] = is_padding
 
     def largest_steps(self) -> Floats:
         warm = self._row("seen_samples") > _WARM_UP_S * self._state["rate_hz"]
