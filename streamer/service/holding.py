@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 
 from streamer.service.ports import Source
 from streamer.signals.streams import Block
@@ -12,13 +13,16 @@ _NAP_S = 0.05
 class HoldingSource:
     """Gives what was held, and then what the source sends."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, now_s: Callable[[], float]) -> None:
         self._source, self.stream, self.is_live = source, source.stream, source.is_live
-        self._held: deque[Block] = deque()
+        self._now_s = now_s
+        self._held: deque[tuple[Block, float]] = deque()
         self._held_samples = 0
         self._error: Exception | None = None
         self._wanted = threading.Event()
         self._holder: threading.Thread | None = None
+        self.held_since_s: float | None = None
+        """When the block just pulled came, if it was held. That tells a gap from a clock jump."""
 
     def hold(self) -> None:
         """Until `release`, empty the source's buffer, which would drop its oldest samples."""
@@ -30,7 +34,7 @@ class HoldingSource:
         try:
             while not self._wanted.wait(_NAP_S):
                 while not self._wanted.is_set() and (block := self._source.pull(0.0)):
-                    self._held.append(block)
+                    self._held.append((block, self._now_s()))
                     self._held_samples += len(block.stamps_s)
         except Exception as error:  # It is raised in its turn, after the samples before it.
             self._error = error
@@ -43,8 +47,10 @@ class HoldingSource:
             self._holder.join()
             self._holder = None
         if self._held:
-            self._held_samples -= len(self._held[0].stamps_s)
-            return self._held.popleft()
+            block, self.held_since_s = self._held.popleft()
+            self._held_samples -= len(block.stamps_s)
+            return block
+        self.held_since_s = None
         if self._error:
             raise self._error
         return self._source.pull(timeout_s)

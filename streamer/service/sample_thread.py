@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from streamer.pipeline import Output, Pipeline
+from streamer.service.holding import HoldingSource
 from streamer.service.ports import Sink, Source, SourceEndedError, SourceLostError
 from streamer.timing.reference import Reference
 
@@ -90,9 +91,14 @@ class Pump:
             return False
         self._last_sample_s, self.is_stalled = arrived_s, False
         self._counters.samples_in += len(block.stamps_s)
-        self._publish(self._pipeline.process(block, arrived_s if self.source.is_live else None))
+        self._publish(self._pipeline.process(block, self._arrival_s(arrived_s)))
         self._counters.latencies_s.append(self._now_s() - arrived_s)
         return True
+
+    def _arrival_s(self, pulled_s: float) -> float | None:
+        if isinstance(self.source, HoldingSource) and self.source.held_since_s is not None:
+            return self.source.held_since_s
+        return pulled_s if self.source.is_live else None
 
     def _poll(self, reference: Reference, feed: Feed | None, now_s: float) -> None:
         if feed is None or feed.lost:

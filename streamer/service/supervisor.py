@@ -155,7 +155,7 @@ class Service:
             found, self._successor = self._successor or await self._scout.find(self._seeker), None
             if found is None:
                 continue
-            source, is_same = HoldingSource(found[0]), found[1]
+            source, is_same = HoldingSource(found[0], self._now_s), found[1]
             try:
                 await self._pump_from(source, await self._prepare(source, is_same))
             except SourceEndedError:
