@@ -41,13 +41,16 @@ class Timeline:
             log.warning("%s", text)
         self.has_consumer: Callable[[], bool] = lambda: True
         self._origin_s: float | None = None
+        self._starting = threading.Lock()
 
     def position_s(self) -> float:
         """The stamp that is due now. The first call that finds a consumer starts the playing."""
         if self._origin_s is None:
             if self.settings.wait_for_consumer and not self.has_consumer():
                 return -math.inf
-            self._origin_s = self._now_s()
+            with self._starting:  # Each stream has a thread, and only the first may set the start.
+                if self._origin_s is None:
+                    self._origin_s = self._now_s()
         return self._origin_s + (self._now_s() - self._origin_s) * self.settings.speed
 
     def stamps_s(self, since_start_s: Floats) -> Floats:
