@@ -108,10 +108,15 @@ def by_channels() -> None:
         )
 
 
-def tail_and_memory() -> None:
-    cascade, made = warmed(64, 250, 120)
+def tail(channels: int, rate_hz: int) -> None:
+    cascade, made = warmed(channels, rate_hz, 120)
     times_s = [timed(cascade.process, [row]) for row in cut(made.signals, 1)]
-    print(f"one sample at p99.9: {100 * 250 * np.percentile(times_s, 99.9):.1f} % of its period")
+    share = rate_hz * np.percentile(times_s, 99.9)
+    print(f"one sample of {channels} channels at {rate_hz} Hz, p99.9: {share:.1%} of its period")
+
+
+def memory() -> None:
+    cascade, made = warmed(64, 250, 120)
     chunks = cut(made.signals, 250)
     timed(cascade.process, chunks)
     before = psutil.Process().memory_info().rss
@@ -127,4 +132,7 @@ if __name__ == "__main__":
     guard_cost()
     against_padasip()
     by_channels()
-    tail_and_memory()
+    tail(64, 250)
+    tail(64, 2000)
+    tail(256, 2000)
+    memory()
