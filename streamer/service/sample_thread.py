@@ -12,6 +12,7 @@ from streamer.timing.reference import Reference
 
 _PULL_TIMEOUT_S = 0.1
 _DRAIN_S = 0.5
+_IN_FLIGHT_S = 0.2  # An inlet can be empty halfway through a chunk, while its thread waits to run.
 _STALL_S = 1.5  # Longer than any device's burst.
 _MOST_REFERENCE_PULLS = 64
 
@@ -66,13 +67,18 @@ class Pump:
         try:
             while not self._stopping.is_set():
                 self._turn(_PULL_TIMEOUT_S)
-            deadline_s = self._now_s() + _DRAIN_S
-            while self._turn(0.0) and self._now_s() < deadline_s:
-                pass
+            self._drain()
         except (SourceLostError, SourceEndedError):
             self._finish()
             raise
         self._finish()
+
+    def _drain(self) -> None:
+        stopped_s = self._now_s()
+        patience_s = _IN_FLIGHT_S if self.source.is_live and not self.is_stalled else 0.0
+        spent_s = 0.0
+        while spent_s < _DRAIN_S and self._turn(max(patience_s - spent_s, 0.0)):
+            spent_s = self._now_s() - stopped_s
 
     def _finish(self) -> None:
         self._pipeline.clock.count_lost(self.source.backlog_samples())
