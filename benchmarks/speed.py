@@ -109,10 +109,16 @@ def by_channels() -> None:
 
 
 def tail(channels: int, rate_hz: int) -> None:
-    cascade, made = warmed(channels, rate_hz, 120)
-    times_s = [timed(cascade.process, [row]) for row in cut(made.signals, 1)]
-    share = rate_hz * np.percentile(times_s, 99.9)
-    print(f"one sample of {channels} channels at {rate_hz} Hz, p99.9: {share:.1%} of its period")
+    """The machine interrupts other samples in each run, so a sample's least time is its own."""
+    runs_s = []
+    for _ in range(5):
+        cascade, made = warmed(channels, rate_hz, 60)
+        runs_s.append([timed(cascade.process, [row]) for row in cut(made.signals, 1)])
+    seen, own = (rate_hz * np.percentile(each, 99.9) for each in (runs_s, np.min(runs_s, axis=0)))
+    print(
+        f"one sample of {channels} channels at {rate_hz} Hz, p99.9: {seen:.1%} of its period, "
+        f"and {own:.1%} at its least of five runs"
+    )
 
 
 def memory() -> None:

@@ -173,12 +173,13 @@ class Guard:
         )
         self._state, self._count = states[0], eeg_count
         self.apply = partial(_apply, states)
+        self._restarts_due = states["restarts_due"].item  # Cheaper than finding the field anew.
 
     def take_restarts(self) -> list[int]:
         """The channels on which the stage has been faded out, and should now start afresh."""
-        state = self._state
-        if not state["restarts_due"]:
+        if not self._restarts_due():
             return []
+        state = self._state
         silent = (state["share"][: self._count] == 0) | (not state["is_judging"])
         channels = np.flatnonzero(silent & (state["restart_due"][: self._count] > 0))
         state["restart_due"][channels] = state["harm_s"][channels] = 0

@@ -115,7 +115,10 @@ class Cascade:
             self._events.collect()
             for slot in self._slots:
                 slot.restart_where_due()
-        self._process_block(*((samples[start:], output[:, start:]) if start else (samples, output)))
+        if not start:
+            self._process_block(samples, output)
+        elif start < len(samples):
+            self._process_block(samples[start:], output[:, start:])
         self._room_samples -= len(samples) - start
         artifacts = {name: output[row] for row, name in enumerate(self.stage_names, 1)}
         return Result(output[0], artifacts)

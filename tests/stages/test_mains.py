@@ -38,6 +38,20 @@ def test_a_harmonic_on_the_nyquist_frequency_is_removed_as_well_as_any(
     assert hum_left_uv(rate_hz, true_hz, rate_hz // 2 // mains_hz) < 1.3 * usual_uv
 
 
+@pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.parametrize("rate_hz", [1200, 2048])
+def test_lines_that_are_tuned_a_sample_apart_are_all_removed_at_any_chunking(rate_hz, mains_hz):
+    phase = wandering_phase(rate_hz, mains_hz, 20)
+    eeg = band(brain(len(phase), 4), rate_hz, 30, "low")
+    signals = eeg + sum(40 / number * np.cos(number * phase) for number in range(1, 10))
+    whole = cleaned(signals, rate_hz)
+    weakest_line_uv = 40 / 9 / np.sqrt(2)
+    assert rms((whole - eeg)[5 * rate_hz :]) < 0.1 * weakest_line_uv
+    cascade = unguarded(numbered(4), rate_hz, "mains")
+    pieces = [cascade.process(each).cleaned for each in np.array_split(signals, len(eeg) // 7)]
+    np.testing.assert_array_equal(np.concatenate(pieces), whole)
+
+
 @pytest.mark.parametrize(("rate_hz", "mains_hz"), [(100, 50), (120, 60), (125, 60), (104, 50)])
 def test_a_fundamental_on_or_near_the_nyquist_frequency_is_down_20_db(rate_hz, mains_hz):
     phase = wandering_phase(rate_hz, mains_hz)

@@ -22,6 +22,7 @@ _HEARD_SNR = 3.0  # Summed over channels.
 _RIVAL_RATIO = 4.0  # By which the other candidate frequency must be the louder,
 _RIVAL_FRAMES = 10  # and for how long, once hum has been followed for
 _SETTLED_FRAMES = 30  # this long. Before that, two frames are enough.
+_MOST_SPREAD = 0.125  # Of a frame. Any later, and the phase would be steered on stale news.
 
 
 @helper
@@ -45,11 +46,14 @@ def begin(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None
     """Start afresh at the present candidate frequency."""
     for column in range(int(hum.columns)):
         _forget(hum, lines, trackers, column)
-    hum.frames, hum.offset_var = 1.0, unknown_offset_var(hum)
+    hum.frames, hum.position, hum.offset_var = 1.0, 0.0, unknown_offset_var(hum)
     hum.rival_frames = hum.offset_rad = hum.steering_rad = hum.phase_var = hum.cross_var = 0.0
     for index in range(len(lines)):
         lines[index].cos, lines[index].sin = 1.0, 0.0
         lines[index].spin_real = lines[index].spin_imag = lines[index].heard_uv2 = 0.0
+        lines[index].image_real = lines[index].image_imag = 0.0
+        for column in range(int(hum.columns)):
+            lines[index].sum_real_uv[column] = lines[index].sum_imag_uv[column] = 0.0
     steer(hum, tunings[int(hum.option)], lines, 0.0)
 
 
@@ -72,40 +76,58 @@ def _judge_frame(hum: Hum) -> None:
 
 
 @helper
-def end_frame(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
-    own_snr, rival_snr, rival = 0.0, 0.0, len(lines) - 1
-    _judge_frame(hum)
-    for index in range(len(lines)):
-        line, tuning, bank = lines[index], tunings[int(hum.option), index], trackers[index]
-        if tuning.nominal_rad == 0:
-            line.is_subtracted = 0.0
-            continue
-        if index == 0 or index == rival:
-            remove_image(hum, line)
-        measure(hum, line)
-        score(hum, line, bank)
-        if index == 0:
-            follow_phase(hum, tuning, line, bank[_STEADY_TRACKER])
-        track(hum, tuning, line, bank)
-        snr = choose(hum, tuning, line, bank, lines[0])
-        if index == rival:
-            rival_snr, line.is_subtracted = snr, 0.0
-        elif index == 0:
-            own_snr = snr
-    set_thresholds(hum, lines[0])
-    catch(hum, tunings[int(hum.option), 0], lines[0], trackers[0])
+def _tune_line(hum: Hum, tunings: Records, lines: Records, trackers: Records, index: int) -> None:
+    line, tuning, bank = lines[index], tunings[int(hum.option), index], trackers[index]
+    is_rival = index == len(lines) - 1
+    if tuning.nominal_rad == 0:
+        line.is_subtracted = line.snr = 0.0
+        return
+    if index == 0 or is_rival:
+        remove_image(hum, line)
+    measure(hum, line)
+    score(hum, line, bank)
+    if index == 0:
+        follow_phase(hum, tuning, line, bank[_STEADY_TRACKER])
+    track(hum, tuning, line, bank)
+    line.snr = choose(hum, tuning, line, bank, lines[0])
+    if is_rival:
+        line.is_subtracted = 0.0
+
+
+@helper
+def _conclude(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
+    own, rival = lines[0], lines[len(lines) - 1]
+    set_thresholds(hum, own)
+    catch(hum, tunings[int(hum.option), 0], own, trackers[0])
     for column in range(int(hum.columns)):
         if hum.forget[column]:
             _forget(hum, lines, trackers, column)
-    hum.position = 0.0
     hum.frames += 1
     steer(hum, tunings[int(hum.option)], lines, 0.0)
-    louder = rival_snr > _HEARD_SNR + _RIVAL_RATIO * own_snr
+    louder = rival.snr > _HEARD_SNR + _RIVAL_RATIO * own.snr
     # Hum that is far off its nominal frequency leaks into the other candidate's line too.
-    is_stronger = lines[rival].heard_uv2 > lines[0].heard_uv2
-    louder |= own_snr < _HEARD_SNR and is_stronger and spin_rad(lines[rival]) != 0
+    louder |= own.snr < _HEARD_SNR and rival.heard_uv2 > own.heard_uv2 and spin_rad(rival) != 0
     hum.rival_frames = hum.rival_frames + 1 if louder else 0.0
-    settled = own_snr > _HEARD_SNR and hum.frames > _SETTLED_FRAMES
+    settled = own.snr > _HEARD_SNR and hum.frames > _SETTLED_FRAMES
     if hum.rival_frames >= (_RIVAL_FRAMES if settled else 2):
         hum.option = 1 - hum.option
         begin(hum, tunings, lines, trackers)
+
+
+@helper
+def advance(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
+    """Count a sample. Where frames are long, the lines end theirs a sample apart."""
+    steps = len(lines) + 2
+    hum.position += 1
+    if hum.position >= hum.frame_samples:
+        hum.position, hum.steps_left = 0.0, steps
+    while hum.steps_left:
+        hum.steps_left -= 1
+        if hum.steps_left == steps - 1:
+            _judge_frame(hum)
+        elif hum.steps_left:
+            _tune_line(hum, tunings, lines, trackers, len(lines) - int(hum.steps_left))
+        else:
+            _conclude(hum, tunings, lines, trackers)
+        if steps <= _MOST_SPREAD * hum.frame_samples:
+            break

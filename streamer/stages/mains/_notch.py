@@ -6,7 +6,7 @@ the high-pass filter's response at the line. Then a += gain d + slope, and slope
 
 import math
 
-from streamer.stages.mains._frames import begin, end_frame
+from streamer.stages.mains._frames import advance, begin
 from streamer.stages.mains._jumps import listen, rescue
 from streamer.stages.mains._phase import steer
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
@@ -110,6 +110,4 @@ def cancel(
             found[column] = 0.0 if math.isnan(values[column]) else estimate_uv
         for column in range(columns):
             values[column] -= hum.estimate_uv[column]
-        hum.position += 1
-        if hum.position >= hum.frame_samples:
-            end_frame(hum, tunings, lines, trackers)
+        advance(hum, tunings, lines, trackers)

@@ -17,6 +17,7 @@ class Hum:
     highpass_share: float
     option: float  # Which candidate frequency is followed.
     position: float  # Samples into the frame.
+    steps_left: float  # Of the work on the frame that last ended.
     frames: float
     rival_frames: float  # For how long the other candidate has been the louder.
     interrupted: float
@@ -76,6 +77,7 @@ class Line:
     spin_real: float  # The turn from one measurement to the next, as a mean of unit phasors.
     spin_imag: float
     heard_uv2: float  # The measurements' power over the same time, summed over channels.
+    snr: float  # In the last frame, summed likewise.
 
     real_uv: Row  # The notch's amplitude, and its change a sample.
     imag_uv: Row
