@@ -103,9 +103,11 @@ class Pipeline:
         self._waiting_times = DelayLine(self._wait_samples, None, np.nan)
         self._waiting_skips = DelayLine(self._wait_samples, None, np.nan)
         self._behind = _BlockDelay(self.cascade.delay_samples, len(self.scales_uv))
+        self._is_empty = True
 
     def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
         """Take a block, and return what is ready to leave. Only live blocks have `arrived_s`."""
+        self._is_empty = False
         if not self._even:
             return self._take(block, block.stamps_s, arrived_s)
         ready = self._even.take(block, arrived_s) if len(block.stamps_s) else None
@@ -122,10 +124,14 @@ class Pipeline:
 
     def process_gapless(self, block: Block) -> list[Output]:
         """As `process`, but faster, for a file whose format rules out gaps."""
+        self._is_empty = False
         return self.process(block) if self.references else self._clean(block, None)
 
     def flush(self) -> list[Output]:
         """Return what a delay still holds."""
+        if self._is_empty:  # The stages would count the padding as time.
+            return []
+        self._is_empty = True
         held = self._even.flush() if self._even else None
         outputs = self._take(*held, None) if held else []
         self.clock.settle()

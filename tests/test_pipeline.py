@@ -119,3 +119,17 @@ def test_emptying_a_delay_makes_no_channel_bad(preset):
         assert sum(len(each.cleaned) for each in pipeline.flush()) == pipeline.delay_samples > 0
         assert set(pipeline.bad_channels()) == set(bad)
     assert not {"channel_bad", "channel_back"} & {*kinds, *pipeline.cascade.event_counts()}
+
+
+def test_emptying_a_delay_that_holds_nothing_changes_no_later_output():
+    def cleaned(idle_flushes):
+        config = Config.model_validate({"cascade": {"preset": "bci"}})
+        pipeline, outputs = Pipeline(stream_of("EEG", MADE.labels, 250), config), []
+        for part in (slice(5000), slice(5000, 10_000)):
+            for _ in range(idle_flushes):
+                assert pipeline.flush() == []
+            outputs += pipeline.process(Block(MADE.signals[part], STAMPS_S[part]))
+            outputs += pipeline.flush()
+        return np.concatenate([each.cleaned for each in outputs])
+
+    np.testing.assert_array_equal(cleaned(2), cleaned(0))
