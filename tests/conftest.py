@@ -37,6 +37,14 @@ def data():
     return Path(folder)
 
 
+@pytest.fixture(autouse=True)
+def no_outlet_outlives_its_test():
+    from tests.support.processes import Outlet
+
+    yield
+    Outlet.close_all()
+
+
 @pytest.fixture
 def launch(tmp_path):
     """Starts `eeg-streamer` processes, and fails the test if one printed a traceback."""

@@ -14,13 +14,13 @@ import wfdb
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
 from tests.support.files import write_record
-from tests.support.processes import Client, command, make_outlet, wait_for
+from tests.support.processes import Client, Outlet, command, make_outlet, wait_for
 from tests.support.signals import beat_locked, ratio_db
 
 
 def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
     made, daemon = Simulator(2).take(4), launch("run")
-    markers = pylsl.StreamOutlet(pylsl.StreamInfo("Cues", "Markers", 1, 0, "string", "cues"))
+    markers = Outlet(pylsl.StreamInfo("Cues", "Markers", 1, 0, "string", "cues"))
     daemon.says("waiting for the EEG stream; visible: 'Cues'")
     source = make_outlet("Amp", made.labels, unit="mV", form="double64")
     clients = {name: Client(f"Amp-artifact-{name}") for name in ("mains", "ecg", "eog")}
@@ -115,7 +115,7 @@ def test_the_description_reaches_the_outlets_whole_and_a_stated_scale_is_applied
     for number in "12":
         info.desc().append_child("amplifier").append_child_value("ns:range_µV_x41_", number)
     info.desc().append_child("synchronization").append_child_value("offset_mean", "0.045")
-    source = pylsl.StreamOutlet(info)
+    source = Outlet(info)
     launch("run", env={"EEG_STREAMER_CHANNELS__LABELS": '["Cz"]'})
     client = Client("Amp-cleaned")
     source.push_chunk(np.arange(100, dtype="i2")[:, None])

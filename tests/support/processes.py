@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 import time
+import weakref
+from typing import ClassVar
 
 import numpy as np
 import pylsl
@@ -106,6 +108,23 @@ class Client:
         return np.array(samples), np.array(stamps)
 
 
+class Outlet(pylsl.StreamOutlet):
+    """A failed test's traceback keeps its outlets alive, and later tests would find them."""
+
+    alive: ClassVar = weakref.WeakSet()
+
+    def __init__(self, info):
+        super().__init__(info)
+        self.alive.add(self)
+
+    @classmethod
+    def close_all(cls):
+        while cls.alive:
+            outlet = cls.alive.pop()
+            outlet.__del__()
+            outlet.obj = None
+
+
 def make_outlet(name, labels, rate_hz=250, kind="EEG", unit="microvolts", form="float32", uid=None):
     info = pylsl.StreamInfo(name, kind, len(labels), rate_hz, form, uid or f"{name}-id")
     channels = info.desc().append_child("channels")
@@ -114,4 +133,4 @@ def make_outlet(name, labels, rate_hz=250, kind="EEG", unit="microvolts", form="
         channel.append_child_value("label", label)
         channel.append_child_value("unit", unit)
         channel.append_child_value("impedance", str(number))
-    return pylsl.StreamOutlet(info)
+    return Outlet(info)
