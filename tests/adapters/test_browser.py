@@ -24,17 +24,19 @@ while True:
     outlet.push_chunk(np.random.default_rng().normal(size=(25, 3)) * [10, 10, 0])
     time.sleep(0.1)
 """
-# The share of a canvas's columns that hold something of this colour.
-COVERED = """([id, colour]) => {
+# The share of a canvas's columns that hold something of one of these colours.
+COVERED = """([id, ...colours]) => {
   const canvas = document.getElementById(id), { width, height } = canvas, columns = new Set();
   const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
   for (let at = 0; at < data.length; at += 4) {
-    const near = colour.every((part, band) => Math.abs(data[at + band] - part) < 12);
-    if (near && data[at + 3] > 60) columns.add(at / 4 % width);
+    const near = (colour) => colour.every((part, band) => Math.abs(data[at + band] - part) < 12);
+    if (colours.some(near) && data[at + 3] > 60) columns.add(at / 4 % width);
   }
   return columns.size / width;
 }"""
 RAW, CLEANED, MAINS = [169, 177, 185], [11, 83, 148], [213, 94, 0]
+# Where two thin lines coincide, the upper one is smoothed into the lower, by up to a half.
+CLEANED_OVER_RAW = np.linspace(CLEANED, np.mean([CLEANED, RAW], axis=0), 5).tolist()
 
 
 @pytest.fixture
@@ -57,9 +59,9 @@ def test_the_demo_draws_everything_on_a_phone_and_asks_no_other_host(launch, pag
     expect(page.locator("#stages")).to_contain_text("mainsactive")
     for drawn in (
         ["traces", RAW],
-        ["traces", CLEANED],
+        ["traces", *CLEANED_OVER_RAW],
         ["estimates", MAINS],
-        ["spectrum", CLEANED],
+        ["spectrum", *CLEANED_OVER_RAW],
     ):
         wait_for(lambda drawn=drawn: page.evaluate(COVERED, drawn) > 0.8, drawn)
     with page.expect_request(re.compile("channels=0%2C1%2C2%2C3%2C7")):
