@@ -49,3 +49,13 @@ def test_a_gap_that_begins_in_a_beat_shifts_nothing(rate_hz, lost_s):
     cascade.skip(resume - peak)
     left = (cascade.process(made.signals[resume:]).cleaned - made.truth[resume:])[:rate_hz]
     assert np.abs(left).max() < 0.4 * np.abs(made.artifacts["ecg"]).max()
+
+
+def test_an_epoch_may_end_across_chunks(rate_hz):
+    made, _ = recording(rate_hz)
+    signals = made.signals[: 10 * rate_hz]
+    whole, by_sample = (unguarded(made.labels, rate_hz, "ecg") for _ in range(2))
+    expected = whole.process(signals).artifacts["ecg"]
+    found = [by_sample.process(row[None]).artifacts["ecg"] for row in signals]
+    assert expected[-rate_hz:].std() > 0.5 * made.artifacts["ecg"].std()
+    np.testing.assert_array_equal(np.vstack(found), expected)

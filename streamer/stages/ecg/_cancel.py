@@ -1,7 +1,7 @@
 """What happens at every sample: make the regressors, subtract them, and learn."""
 
 from streamer.stages.ecg._beats import can_teach, follow
-from streamer.stages.ecg._regression import end_epoch, estimate, is_epoch_over, learn
+from streamer.stages.ecg._regression import end_epoch_when_due, estimate, learn
 from streamer.stages.ecg._state import BUMPS
 from streamer.support.compiled import Floats, Records, helper, kernel
 
@@ -60,5 +60,4 @@ def cancel(
         is_teaching = _fill(leads, templates, signals[sample], regressors)
         learn(fit, regressors, pairs, signals[sample], is_teaching)
         estimate(fit, regressors, signals[sample], artifact[sample])
-        if is_epoch_over(fit, is_teaching):
-            end_epoch(fit, regressors, pairs, normals, factors)
+        end_epoch_when_due(fit, regressors, pairs, normals, factors, is_teaching)

@@ -6,7 +6,7 @@ in inverse proportion to the channel's noise in it.
 
 import math
 
-from streamer.stages.ecg._solver import solve
+from streamer.stages.ecg._solver import factorise, scores_from_moments, shrink, weights_from_scores
 from streamer.stages.ecg._state import TINY, Fit
 from streamer.support.compiled import Floats, Records, helper
 
@@ -18,6 +18,8 @@ _RECENT_EPOCHS = 8.0  # Longer than a breath, which turns the heart's axis to an
 _CHANGE_EVIDENCE = 14.0  # A squared z-score that chance reaches about once an hour.
 _CHANGE_SHARE = 0.25  # Of the estimate. A smaller misfit is left to the long memory.
 _CHANGE_KEEP = 0.01  # Of the memory, after a change: a few beats' worth.
+_STEPS = 8  # In which an epoch is ended.
+_MOST_SPREAD = 0.01  # Of an epoch. Nothing is learnt while the steps are taken.
 
 
 @helper
@@ -63,6 +65,8 @@ def _whiten(fit: Fit, regressors: Records, values: Floats) -> None:
 def learn(fit: Fit, regressors: Records, pairs: Records, values: Floats, is_teaching: bool) -> None:
     """Add a sample to the epoch's sums."""
     _whiten(fit, regressors, values)
+    if fit.steps_left:
+        return
     channels = int(fit.channels)
     if not is_teaching:
         for row in range(len(regressors)):
@@ -174,26 +178,60 @@ def _remember(fit: Fit, regressors: Records, pairs: Records, normals: Floats) ->
 
 
 @helper
-def is_epoch_over(fit: Fit, is_teaching: bool) -> bool:
-    return fit.taught_samples >= (1.0 if is_teaching else _SHORTEST_EPOCH) * fit.epoch_samples
+def _glide_to_new_weights(fit: Fit, regressors: Records, factors: Floats) -> None:
+    for row in range(len(regressors)):
+        own = regressors[row]
+        for channel in range(factors.shape[2]):
+            own.change[channel] = fit.glide_left * own.change[channel] - own.weight[channel]
+    weights_from_scores(regressors, factors, True)
+    for row in range(len(regressors)):
+        for channel in range(factors.shape[2]):
+            regressors[row].change[channel] += regressors[row].weight[channel]
+    fit.glide_left = 1.0
 
 
 @helper
-def end_epoch(
-    fit: Fit, regressors: Records, pairs: Records, normals: Floats, factors: Floats
+def _take_step(
+    step: int, fit: Fit, regressors: Records, pairs: Records, normals: Floats, factors: Floats
 ) -> None:
-    _fit_epoch(fit, regressors, pairs)
-    _weigh_epoch(fit)
-    for row in range(int(fit.leads)):
-        _watch(fit, regressors, pairs, row)
-    _remember(fit, regressors, pairs, normals)
-    fit.epochs += 1
-    for row in range(len(regressors)):
-        own = regressors[row]
-        for channel in range(normals.shape[2]):
-            own.change[channel] = fit.glide_left * own.change[channel] - own.weight[channel]
-    solve(fit, regressors, normals, factors, _FIRST_CAUTION if fit.epochs == 1 else 1.0)
-    for row in range(len(regressors)):
-        for channel in range(normals.shape[2]):
-            regressors[row].change[channel] += regressors[row].weight[channel]
-    fit.glide_left, fit.taught_samples = 1.0, 0.0
+    half_row = len(normals) * 3 // 4  # The rows above it are half of the work.
+    if step == 0:
+        _fit_epoch(fit, regressors, pairs)
+    elif step == 1:
+        _weigh_epoch(fit)
+        for row in range(int(fit.leads)):
+            _watch(fit, regressors, pairs, row)
+    elif step == 2:
+        _remember(fit, regressors, pairs, normals)
+        fit.epochs, fit.taught_samples = fit.epochs + 1, 0.0
+    elif step == 3:
+        factorise(normals, factors, 0, half_row)
+    elif step == 4:
+        factorise(normals, factors, half_row, len(normals))
+    elif step == 5:
+        scores_from_moments(regressors, factors)
+    elif step == 6:
+        weights_from_scores(regressors, factors, False)
+    else:
+        shrink(fit, regressors, _FIRST_CAUTION if fit.epochs == 1 else 1.0)
+        _glide_to_new_weights(fit, regressors, factors)
+
+
+@helper
+def end_epoch_when_due(
+    fit: Fit,
+    regressors: Records,
+    pairs: Records,
+    normals: Floats,
+    factors: Floats,
+    is_teaching: bool,
+) -> None:
+    """At high rates, where a sample has little time, each takes one step of that."""
+    least_samples = (1.0 if is_teaching else _SHORTEST_EPOCH) * fit.epoch_samples
+    if not fit.steps_left and fit.taught_samples >= least_samples:
+        fit.steps_left = _STEPS
+    while fit.steps_left:
+        _take_step(_STEPS - int(fit.steps_left), fit, regressors, pairs, normals, factors)
+        fit.steps_left -= 1
+        if _MOST_SPREAD * fit.epoch_samples >= _STEPS:
+            break

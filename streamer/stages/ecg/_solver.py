@@ -19,9 +19,9 @@ def _subtract_product(total: Floats, one: Floats, other: Floats, channels: int) 
 
 
 @helper
-def _factorise(normals: Floats, factors: Floats) -> None:
-    """Cholesky. The diagonal holds reciprocals."""
-    for row in range(len(normals)):
+def factorise(normals: Floats, factors: Floats, first_row: int, end_row: int) -> None:
+    """Cholesky, for some rows. The diagonal holds reciprocals."""
+    for row in range(first_row, end_row):
         for column in range(row + 1):
             cell, ridge = factors[row, column], 1 + _RIDGE * (row == column)
             for channel in range(len(cell)):
@@ -37,7 +37,7 @@ def _factorise(normals: Floats, factors: Floats) -> None:
 
 
 @helper
-def _scores_from_moments(regressors: Records, factors: Floats) -> None:
+def scores_from_moments(regressors: Records, factors: Floats) -> None:
     channels = factors.shape[2]
     for row in range(len(regressors)):
         score = regressors[row].score
@@ -50,20 +50,21 @@ def _scores_from_moments(regressors: Records, factors: Floats) -> None:
 
 
 @helper
-def _weights_from_scores(regressors: Records, factors: Floats) -> None:
+def weights_from_scores(regressors: Records, factors: Floats, is_shrunk: bool) -> None:
     channels = factors.shape[2]
     for row in range(len(regressors) - 1, -1, -1):
-        weight = regressors[row].weight
+        weight = regressors[row].weight if is_shrunk else regressors[row].unshrunk_weight
         for channel in range(channels):
             weight[channel] = regressors[row].score[channel]
         for below in range(row + 1, len(regressors)):
-            _subtract_product(weight, factors[below, row], regressors[below].weight, channels)
+            known = regressors[below].weight if is_shrunk else regressors[below].unshrunk_weight
+            _subtract_product(weight, factors[below, row], known, channels)
         for channel in range(channels):
             weight[channel] *= factors[row, row, channel]
 
 
 @helper
-def _shrink(fit: Fit, regressors: Records, caution: float) -> None:
+def shrink(fit: Fit, regressors: Records, caution: float) -> None:
     first, channels = 0, int(fit.channels)
     for last in range(len(regressors)):
         if last + 1 < len(regressors) and regressors[last + 1].group == regressors[last].group:
@@ -79,15 +80,3 @@ def _shrink(fit: Fit, regressors: Records, caution: float) -> None:
                 doubt = needed / fit.evidence[channel]
                 regressors[row].score[channel] *= max(1 - doubt * doubt, 0.0)
         first = last + 1
-
-
-@helper
-def solve(fit: Fit, regressors: Records, normals: Floats, factors: Floats, caution: float) -> None:
-    _factorise(normals, factors)
-    _scores_from_moments(regressors, factors)
-    _weights_from_scores(regressors, factors)
-    for row in range(len(regressors)):
-        for channel in range(factors.shape[2]):
-            regressors[row].unshrunk_weight[channel] = regressors[row].weight[channel]
-    _shrink(fit, regressors, caution)
-    _weights_from_scores(regressors, factors)

@@ -65,6 +65,7 @@ class Fit:
     taught_samples: float  # In this epoch.
     quiet_samples: float  # Before the first.
     epochs: float
+    steps_left: float  # Of the work that ends one.
 
     is_enabled: Row
     estimate_uv: Row
