@@ -59,7 +59,7 @@ def test_the_demo_draws_everything_on_a_phone_and_asks_no_other_host(launch, pag
     expect(page.locator("#stages")).to_contain_text("mainsactive")
     for drawn in (
         ["traces", RAW],
-        ["traces", *CLEANED_OVER_RAW],
+        ["traces", CLEANED],
         ["estimates", MAINS],
         ["spectrum", *CLEANED_OVER_RAW],
     ):
