@@ -226,7 +226,7 @@ def end_epoch_when_due(
     factors: Floats,
     is_teaching: bool,
 ) -> None:
-    """At high rates, where a sample has little time, each takes one step of that."""
+    """All steps at once, or one a sample at high rates, where a sample has little time."""
     least_samples = (1.0 if is_teaching else _SHORTEST_EPOCH) * fit.epoch_samples
     if not fit.steps_left and fit.taught_samples >= least_samples:
         fit.steps_left = _STEPS
