@@ -37,6 +37,7 @@ class CascadeSettings(Settings):
     preset: str | None = None
     stages: tuple[AnyStage, ...] | None = Field(None, min_length=1, max_length=limits.MAX_STAGES)
     mains_hz: float | None = Field(None, ge=15, le=70)
+    lookahead_s: float | None = Field(None, ge=0, le=limits.MAX_LOOKAHEAD_S)
     guard: bool | None = None
     highpass_hz: float | None = Field(None, ge=0.001)
     lowpass_hz: float | None = Field(None, ge=0.01)
@@ -75,6 +76,11 @@ class CascadeSettings(Settings):
         return (
             validate(FilterSettings, {"name": "last-filter" if is_taken else "filter", **corners}),
         )
+
+    def resolved_lookahead_s(self) -> float:
+        if self.lookahead_s is not None:
+            return self.lookahead_s
+        return 0.0 if self.stages is not None else self._preset().resolved_lookahead_s()
 
     def is_guarded(self) -> bool:
         if self.guard is not None:

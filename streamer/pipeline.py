@@ -235,6 +235,8 @@ class Pipeline:
         for label, why in self.bad_channels().items():
             found[f"bad_channel:{label}"] = f"channel {label} is bad: {why}"
         for name, status in self.cascade.status().items():
+            if status.problem:
+                found[f"uncorrected:{name}"] = f"stage {name}: {status.problem}"
             for label in status.withheld_from:
                 found[f"harm:{name}:{label}"] = (
                     f"stage {name} made channel {label} worse, and is kept out of it for now"

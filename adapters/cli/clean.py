@@ -73,12 +73,18 @@ def clean(
     learn_first: Annotated[
         bool, typer.Option("--learn-first", help="Learn first, so as to clean the start too.")
     ] = False,
+    lookahead: options.Lookahead = None,
 ) -> None:
     """Clean recordings with the same cascade as a live stream."""
     from ..files.batch import clean_files
     from ..files.cleaning import Job, clean_file
 
-    flags = {"preset": preset, "highpass_hz": highpass, "lowpass_hz": lowpass}
+    flags = {
+        "preset": preset,
+        "highpass_hz": highpass,
+        "lowpass_hz": lowpass,
+        "lookahead_s": lookahead,
+    }
     config = load_config(config_file, {f"cascade.{key}": value for key, value in flags.items()})
     make_job = partial(Job, force=force, annotate=annotate, learn_first=learn_first)
     artifacts = artifacts and _recording_path(artifacts, "--artifacts")

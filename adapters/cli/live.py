@@ -75,6 +75,7 @@ def run(
     output_name: Annotated[
         str | None, typer.Option(metavar="NAME", help="Publish NAME-cleaned and so on.")
     ] = None,
+    lookahead: options.Lookahead = None,
 ) -> None:
     """Clean a live stream or a replayed file, and publish the result over LSL."""
     set_up_early_logging(log_format)
@@ -90,6 +91,7 @@ def run(
         "cascade.preset": preset,
         "cascade.highpass_hz": highpass,
         "cascade.lowpass_hz": lowpass,
+        "cascade.lookahead_s": lookahead,
         "output.events": events,
         "mqtt.url": mqtt,
         "http.port": http,

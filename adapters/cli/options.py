@@ -40,3 +40,7 @@ Highpass = Annotated[
 Lowpass = Annotated[
     float | None, typer.Option(metavar="HZ", help="End the cascade with this low-pass.")
 ]
+Lookahead = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Let the stages delay by up to this, to clean better."),
+]

@@ -1,5 +1,6 @@
 """Fits the configured stages to a source's channels."""
 
+import math
 from dataclasses import dataclass
 
 from streamer.config import CascadeSettings
@@ -48,7 +49,7 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
     ]
     stages = [(stage, _references(stage, montage)) for stage in settings.resolved_stages()]
     references = sorted({index for _, indices in stages for index in indices})
-    steps = []
+    steps, lookahead_samples = [], math.floor(settings.resolved_lookahead_s() * rate_hz + 1e-9)
     for stage, indices in stages:
         if stage.needs_references and not indices:
             summary.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
@@ -61,7 +62,9 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
             reference_labels=tuple(labels[index] for index in indices),
             spared_channels=tuple(eeg.index(index) for index in indices if index in eeg),
             mains_hz=settings.mains_hz,
+            lookahead_samples=lookahead_samples,
         )
+        lookahead_samples -= stage.lookahead_samples(layout)
         steps.append(Step(stage, layout, settings.is_guarded()))
         using = f", from {listing(layout.reference_labels)}" if indices else ""
         if stage.wanted_references and not indices:

@@ -16,6 +16,7 @@ MAX_RECORDING_DAYS = 366
 MAX_STAGES = 16
 MAX_BUFFER_S = 300
 MAX_WAIT_S = 10.0
+MAX_LOOKAHEAD_S = 2.0
 
 
 def check_shape(channel_count: int, rate_hz: float) -> None:

@@ -37,6 +37,8 @@ class Layout:
     """EEG channels of which a reference is a copy. The stage must leave them as they are."""
     mains_hz: float | None = None
     """The mains frequency, if the user stated it."""
+    lookahead_samples: int = 0
+    """The delay that is left for this stage, if it gains from looking ahead."""
 
     @property
     def eeg_count(self) -> int:
@@ -56,6 +58,8 @@ class StageStatus:
     harmed: tuple[tuple[str, int], ...] = ()
     """Each channel for which the guard has ever stepped in, and how often. Likewise."""
     corrects_from: CorrectsFrom | None = None
+    problem: str | None = None
+    """What it sees and cannot correct now, in words for a user."""
 
 
 class Stage(Protocol):
@@ -120,6 +124,10 @@ class StageSettings(Settings):
     def gains_from_a_first_pass(self) -> bool:
         """Whether what it has learnt of a recording helps when that is played again."""
         return True
+
+    def lookahead_samples(self, layout: Layout) -> int:
+        """How much of `layout.lookahead_samples` it takes."""
+        return 0
 
     @abstractmethod
     def build(self, layout: Layout) -> Stage: ...

@@ -9,7 +9,7 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping
 from importlib import resources
-from typing import Annotated, Any, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 import numpy as np
@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamer.support._helper_compiler import helper_options
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
@@ -76,9 +77,9 @@ def inlined(function: _Function) -> _Function:
 
 
 @functools.cache
-def _dtype(fields: tuple[tuple[str, tuple[int, ...]], ...]) -> np.dtype[Any]:
+def _dtype(fields: tuple[tuple[str, str, tuple[int, ...]], ...]) -> np.dtype[Any]:
     """One object a layout: at every call, numba would compare an equal one field by field."""
-    return np.dtype([(name, "f8", shape) for name, shape in fields], align=True)
+    return np.dtype(list(fields), align=True)
 
 
 def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -> Records:
@@ -90,14 +91,17 @@ def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -
 
 def records(count: int, fields: str, **values: ArrayLike) -> Records:
     """Zeroed state whose float fields a kernel reads by name. Cheaper to pass than a tuple."""
-    return _filled(count, _dtype(tuple((name, ()) for name in [*fields.split(), *values])), values)
+    names = [*fields.split(), *values]
+    return _filled(count, _dtype(tuple((name, "f8", ()) for name in names)), values)
 
 
 def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:
     """Zeroed records with the fields that `layout` annotates, each a `float` or has a shape."""
-    hints = get_type_hints(layout, include_extras=True)
-    fields = tuple((name, getattr(hint, "__metadata__", [()])[0]) for name, hint in hints.items())
-    return _filled(count, _dtype(fields), values)
+    fields = []
+    for name, hint in get_type_hints(layout, include_extras=True).items():
+        kind, shape = get_args(hint) or (hint, ())
+        fields.append((name, "f4" if kind == Singles else "f8", shape))
+    return _filled(count, _dtype(tuple(fields)), values)
 
 
 def follow_share(corner_hz: float, rate_hz: float) -> float:

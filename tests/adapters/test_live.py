@@ -14,6 +14,7 @@ import wfdb
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
 from tests.support.files import write_record
+from tests.support.people import recording
 from tests.support.processes import Client, Outlet, command, make_outlet, wait_for
 from tests.support.signals import beat_locked, ratio_db
 
@@ -155,3 +156,26 @@ def test_an_outlet_outside_the_port_range_is_named(launch, tmp_path):
         env={"LSLAPICFG": str(tmp_path / "lsl.cfg")},
     )
     daemon.says("outlets outside ports 17900-17901")
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "lookahead_s"),
+    [
+        ("child-v14p", None, 0),
+        ("child-v14p", None, 0.1),
+        ("sleep-young", "Fz Cz Pz Oz LEOG REOG", 0),
+    ],
+)
+def test_real_people_are_cleaned_live_as_by_the_library(launch, data, name, labels, lookahead_s):
+    labels, rate_hz, signals = recording(data, name, labels and labels.split())
+    signals = signals[: round(280 * rate_hz)]
+    source = make_outlet("Amp", labels, rate_hz, form="double64")
+    launch("run", "--lookahead", lookahead_s, env={"EEG_STREAMER_SOURCE__BUFFER_S": "300"})
+    client, stamps = Client("Amp-cleaned"), pylsl.local_clock() + np.arange(len(signals)) / rate_hz
+    source.push_chunk(signals, stamps.tolist())
+
+    cascade = Cascade(labels, rate_hz, config={"cascade": {"lookahead_s": lookahead_s}})
+    expected = cascade.process(signals).cleaned[cascade.delay_samples :]
+    samples, times = client.take(len(expected))
+    np.testing.assert_allclose(samples, expected, atol=1e-3)
+    np.testing.assert_allclose(times, stamps[: len(times)], rtol=0, atol=0.002)

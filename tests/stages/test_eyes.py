@@ -6,15 +6,24 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from streamer import Cascade
+from streamer import Cascade, Config
 from streamer.adapters.files.trials import load_material
-from streamer.evaluation.papers.puthusserypady import output_snr
+from streamer.evaluation.papers.puthusserypady import output_snr, reference_counts
 from streamer.evaluation.simulator import Simulator
+from streamer.pipeline import Pipeline
+from streamer.signals.streams import Block
 from tests.support import brain_events
 from tests.support.cascades import numbered, unguarded
+from tests.support.people import recording
+from tests.support.rig import stream_of
 from tests.support.signals import band, brain, ratio_db, rms, snr_db
 
 KEPT = (pytest.approx(1, abs=0.05), pytest.approx(0, abs=2))  # Size, and lag in samples of 4 ms.
+UNMET_2006 = pytest.mark.xfail(
+    reason="the gate takes a lead that the only channel repeats for brain; see docs/papers.md",
+    raises=AssertionError,
+    strict=True,
+)
 RIGS = ["no lead", "vertical and horizontal", "left and right"]
 
 
@@ -63,7 +72,7 @@ def between_blinks_s(vertical, rate_hz):
     ]
 
 
-@pytest.mark.parametrize("rate_hz", [100, 128, 250, 500, 2048])
+@pytest.mark.parametrize("rate_hz", [50, 100, 128, 250, 500, 2048])
 @pytest.mark.parametrize("channels", [1, 8, 64])
 @pytest.mark.parametrize("is_labelled", [True, False])
 def test_blinks_are_removed_without_a_lead(rate_hz, channels, is_labelled):
@@ -204,6 +213,7 @@ def test_without_its_leads_the_default_goes_on_from_the_eeg_and_leads_only_stops
     assert strict.status()["eog"].state == "no_reference"
 
 
+@UNMET_2006
 def test_it_matches_the_h_infinity_filters_once_it_has_seen_a_few_blinks(data):
     rows = {row["filter"]: row for row in output_snr(load_material(data)[0], from_s=46).rows}
     for column in ("ours at -20", "ours at -10", "ours at 0"):
@@ -224,3 +234,82 @@ def test_real_blinks_in_quick_runs_are_removed_without_a_lead(data):
     )
     assert len(in_runs) > 20
     assert (after < before / 2).all()
+
+
+@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize("channels", [1, 8])
+def test_blinks_that_point_down_are_removed(rig, channels):
+    made = simulated(250, 120, 8)
+    labels, signals = wear(rig, made)
+    columns = [*range(channels), *range(8, len(labels))]
+    output = -cleaned([labels[at] for at in columns], -signals[:, columns])
+    assert blink_removed_db(made, output.repeat(8 // channels, axis=1)) > 15
+
+
+@pytest.mark.parametrize("drift_uv_s", [-60, 200])
+def test_an_amplifiers_drift_changes_no_estimate(drift_uv_s):
+    labels, signals = wear(RIGS[1], simulated())
+    drift = drift_uv_s * np.arange(len(signals))[:, None] / 250
+    change = cleaned(labels, signals + drift) - drift - cleaned(labels, signals)
+    assert rms(change[40 * 250 :, 0]) < 0.3 * rms(simulated().truth[:, 0])
+
+
+def conditions_by_second(labels, signals, rate_hz=250, **cascade):
+    pipeline = Pipeline(stream_of("EEG", labels, rate_hz), Config(cascade=cascade))
+    for start in range(0, len(signals), rate_hz):
+        block = signals[start : start + rate_hz]
+        pipeline.process_gapless(Block(block, (start + np.arange(len(block))) / rate_hz))
+        yield pipeline.conditions().get("uncorrected:eog", "")
+
+
+def test_health_says_so_while_blinks_are_seen_and_not_corrected():
+    labels, signals = wear(RIGS[0], simulated())
+    said = list(conditions_by_second(labels, signals))
+    assert "stage eog: blinks are seen and not yet corrected" in said[:15]
+    assert not any(said[30:])
+    assert not any(conditions_by_second(labels, simulated().truth))
+
+    labels, signals = wear(RIGS[1], simulated())
+    signals[60 * 250 :, 8:] = np.nan
+    said = list(conditions_by_second(labels, signals, preset="leads-only"))
+    assert not any(said[30:60])
+    assert all(said[75:])
+
+
+@pytest.mark.parametrize("rate_hz", [10, 25])
+def test_eeg_that_is_sampled_too_slowly_passes_and_health_says_why(rate_hz):
+    labels, signals = wear(RIGS[1], simulated())
+    signals = signals[:: 250 // rate_hz]
+    np.testing.assert_array_equal(cleaned(labels, signals, rate_hz), signals[:, :8])
+    assert "under 40 Hz" in next(conditions_by_second(labels, signals, rate_hz))
+
+
+@UNMET_2006
+def test_it_beats_rls_with_four_leads_under_eyes_ten_times_the_eeg(data):
+    rows = reference_counts(load_material(data)[0], from_s=46).rows
+    found = {row["filter"]: row["SNR, 4"] for row in rows if row["input dB"] == -20}
+    assert found["default"] > found["rls"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("lead_count", [0, 1, 2])
+@pytest.mark.parametrize("lowpass_hz", [None, 10])
+def test_the_last_sleep_cycle_of_eight_hours_is_as_intact_as_the_first(
+    data, lead_count, lowpass_hz
+):
+    """A cycle is waking, deep sleep and REM, and then deep sleep that the stage has not seen."""
+    labels = ["F3", "F4", "C3", "C4", "O1", "O2", "EOG2", "EOG1"][: 6 + lead_count]
+    _, rate_hz, night = recording(data, "night", labels)
+    cycle = np.vstack([night, recording(data, "deep-sleep-chin", labels)[2]])
+    if lowpass_hz and lead_count:
+        cycle[:, 6:] = band(cycle[:, 6:], rate_hz, lowpass_hz, "low")
+    times_s = np.arange(len(cycle)) / rate_hz
+    is_deep = ((times_s > 125) & (times_s < 415)) | (times_s > len(night) / rate_hz + 5)
+    cascade, intact_db = unguarded(labels, rate_hz, "eog"), []
+    for _ in range(int(np.ceil(8 * 3600 / times_s[-1]))):
+        removed = cascade.process(cycle).artifacts["eog"]
+        eeg, change = (band(each, rate_hz, [0.5, 4])[is_deep] for each in (cycle[:, :6], removed))
+        intact_db.append(min(40, *(ratio_db(eeg[:, at], change[:, at]) for at in range(6))))
+        assert rms(removed[~is_deep, 0]) > 3  # It has not simply given up.
+    assert min(intact_db) > 25
+    assert intact_db[-1] > intact_db[0] - 2

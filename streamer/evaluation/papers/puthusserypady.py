@@ -66,7 +66,8 @@ def output_snr(material: Material, from_s: float = 0.0) -> Table:
     return Table(f"2006, Table 1: output SNR in dB, by input SNR, {span}", rows)
 
 
-def reference_counts(material: Material) -> Table:
+def reference_counts(material: Material, from_s: float = 0.0) -> Table:
+    scored = slice(round(from_s * RATE_HZ), None)
     truth, eyes = _prepared(material)
     eyes = eyes / eyes.std(axis=0)
     noise = 0.05 * np.random.default_rng(0).standard_normal((len(eyes), 4))
@@ -79,7 +80,7 @@ def reference_counts(material: Material) -> Table:
             for count in range(1, 5):
                 trial = _trial(truth, artifact, leads[:, :count], input_db)
                 cleaned = trial.clean(config).cleaned
-                rows[-1][f"SNR, {count}"] = metrics.snr_db(truth, cleaned)
+                rows[-1][f"SNR, {count}"] = metrics.snr_db(truth[scored], cleaned[scored])
                 if count in (1, 4):
                     rows[-1][f"R, {count}"] = metrics.r_ratio(trial.eeg, cleaned)
     note = "The paper plots R only, and finds that it rises with each reference."

@@ -1,12 +1,13 @@
 """The default eye canceller, with or without eye leads.
 
-The signals are brain plus a few eye sources, each with a fixed pattern over the EEG and the leads.
-One spatial filter (_space) serves two kinds of source. Blinks are known by their shape, in any rig
-(_blink_finder), and subtracted while they last (_blinks). Other movements are known only by what a
-lead has beyond the brain, and are subtracted from what the blinks leave (_gaze).
+The signals are brain plus a few eye sources, each with a fixed pattern over the scalp. Least
+squares finds the patterns: of blinks from the EEG alone (_blinks), and of all eye movements from
+the leads (_leads). A small recurrent network decides when a source is eye (_source, _network).
 """
 
 import math
+from collections.abc import Mapping
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -16,22 +17,26 @@ from streamer.signals.electrodes import frontness
 from streamer.stages.base import Layout, Stage, StageSettings, StageState, StageStatus
 from streamer.stages.eog._cancel import cancel
 from streamer.stages.eog._events import KINDS
-from streamer.stages.eog._state import LEADS, WITNESSES, Blinks, Gaze, Rig, Space
-from streamer.support.compiled import Floats, Records, allocate, follow_share
+from streamer.stages.eog._network import SLOWEST_RELEASE_HZ, shipped_weights
+from streamer.stages.eog._source import smoother_coefficients
+from streamer.stages.eog._state import (
+    LEADS,
+    LOOKAHEADS_S,
+    PICKS,
+    SOURCES,
+    Blinks,
+    GateWeights,
+    Rig,
+    Source,
+)
+from streamer.support.compiled import Floats, Records, Singles, allocate
 from streamer.support.event_log import EventLog
 
 __all__ = ["EogSettings", "EogStage"]
 
-_FRAME_RATE_HZ = 80.0  # At most. Learning needs no more for a band below 10 Hz.
-_FAST_HZ = 20.0  # The beta band: above the eyes, and below most muscle.
-_FAST_QUALITY = 2.0  # About 15 to 25 Hz.
-_BLINK_LOW_HZ = 1.0  # Where a blink stands out from the EEG most.
-_BLINK_DRIFT_HZ = 0.05  # A second pole, since one would pass a steady drift.
-_BLINK_HIGH_HZ = 9.0
-_GAZE_LOW_HZ = 0.55  # Where eye movements do.
-_GAZE_DRIFT_HZ = 0.2
-_GAZE_HIGH_HZ = 5.0
-_EDGE_HZ = 18.0  # The eyes have little above this, except at their edges.
+_FRAME_RATE_HZ = 80.0  # At most. The eyes have little above a quarter of it.
+_LEAST_RATE_HZ = 40.0  # The networks have not met slower frames.
+_REPORT_S = 30.0  # For which a blink that was left in is reported.
 
 
 class EogSettings(StageSettings):
@@ -47,6 +52,9 @@ class EogSettings(StageSettings):
     def needs_references(self) -> bool:
         return self.leads_only
 
+    def lookahead_samples(self, layout: Layout) -> int:
+        return _lookahead(layout)[1]
+
     def build(self, layout: Layout) -> Stage:
         return EogStage(layout, self.leads_only)
 
@@ -54,7 +62,13 @@ class EogSettings(StageSettings):
         return "spatial filter on eye events"
 
 
-def _witnesses(layout: Layout, count: int) -> list[int]:
+def _lookahead(layout: Layout) -> tuple[int, int]:
+    """The longest of the gates' look-aheads that is allowed: its index, and its samples."""
+    delays = (math.floor(each * layout.rate_hz + 1e-9) for each in LOOKAHEADS_S)
+    return max(each for each in enumerate(delays) if each[1] <= layout.lookahead_samples)
+
+
+def _scalp_picks(layout: Layout, count: int) -> list[int]:
     """A third are the channels nearest the eyes, and the rest are spread out."""
     free = [each for each in range(layout.eeg_count) if each not in layout.spared_channels]
     places = frontness(layout.eeg_labels)
@@ -67,27 +81,25 @@ def _witnesses(layout: Layout, count: int) -> list[int]:
 
 def _rig(layout: Layout, leads_only: bool) -> Records:
     rate_hz, leads = layout.rate_hz, layout.reference_columns[:LEADS]
-    scalp = _witnesses(layout, WITNESSES - len(leads))
+    scalp = _scalp_picks(layout, PICKS - len(leads)) if rate_hz >= _LEAST_RATE_HZ else []
     frame_samples = math.ceil(rate_hz / _FRAME_RATE_HZ)
-    centre_rad = 2 * math.pi * min(_FAST_HZ / rate_hz, 0.3)
-    gain = 1 / (1 + math.tan(centre_rad / _FAST_QUALITY / 2))
     places = np.array(frontness(layout.eeg_labels))
     if np.isnan(places).mean() > 0.5:  # A few names among numbers cannot show a pattern.
         places[:] = np.nan
     rigs = allocate(
         Rig,
-        rate_hz=rate_hz,
         step_s=1 / rate_hz,
         frame_samples=frame_samples,
         frame_s=frame_samples / rate_hz,
-        witnesses=len(scalp) + len(leads),
+        glide_samples=frame_samples // 2 + 1,
         eeg_count=layout.eeg_count,
+        column_count=layout.column_count,
         first_lead=len(scalp),
+        pick_count=len(scalp) + len(leads),
         needs_leads=leads_only,
-        fast_gain=(1 - gain) ** 2,
-        fast_first=2 * gain * math.cos(centre_rad),
-        fast_second=1 - 2 * gain,
-        slow_waves=10.0,
+        lookahead=_lookahead(layout)[0],
+        smoothers=smoother_coefficients(rate_hz),
+        missing_s=np.inf,
         is_enabled=1.0,
     )
     rigs["column"][0, : len(scalp) + len(leads)] = [*scalp, *leads]
@@ -97,51 +109,59 @@ def _rig(layout: Layout, leads_only: bool) -> Records:
 
 
 class EogStage:
-    delay_samples = 0
+    """`weights` stand in for the shipped ones while new ones are trained."""
 
-    def __init__(self, layout: Layout, leads_only: bool = False) -> None:
-        rigs, rate_hz = _rig(layout, leads_only), layout.rate_hz
-        self._rig = rig = rigs[0]
-        self._spaces = allocate(
-            Space,
-            2,
-            first=[0, rig["first_lead"]],
-            witnesses=[rig["witnesses"], rig["witnesses"] - rig["first_lead"]],
-            channels=layout.column_count,
-            highpass_share=[follow_share(each, rate_hz) for each in (_BLINK_LOW_HZ, _GAZE_LOW_HZ)],
-            drift_share=[follow_share(each, rate_hz) for each in (_BLINK_DRIFT_HZ, _GAZE_DRIFT_HZ)],
-            lowpass_share=[follow_share(each, rate_hz) for each in (_BLINK_HIGH_HZ, _GAZE_HIGH_HZ)],
-            edge_share=follow_share(_EDGE_HZ, rate_hz),
-            level_uv=np.nan,
-        )
-        self._blinks = allocate(Blinks, usual_slope=0.35)
-        self._gaze = allocate(Gaze, brain_power=1.0)
+    def __init__(
+        self, layout: Layout, leads_only: bool = False, weights: Mapping[str, Singles] | None = None
+    ) -> None:
+        weights = weights or shipped_weights()
+        self.delay_samples = _lookahead(layout)[1]
         self.event_log = EventLog(KINDS, layout.eeg_count)
-        self._state = rigs, self._spaces, self._blinks, self._gaze, self.event_log.notes
+        rigs, self._sources = (
+            _rig(layout, leads_only),
+            allocate(Source, SOURCES, usual=1.0, below_share=0.3),
+        )
+        self._sources["slowest_release_hz"] = SLOWEST_RELEASE_HZ["leads"]
+        self._sources["slowest_release_hz"][0] = SLOWEST_RELEASE_HZ["blinks"]
+        gates, blinkings = allocate(GateWeights, 2), allocate(Blinks, chosen=-1)
+        for name, matrix in weights.items():
+            network, layer = name.split(".")
+            {"blinks": gates[0], "leads": gates[1], "events": blinkings[0]}[network][layer] = matrix
+        line = np.zeros((self.delay_samples + 1, PICKS + layout.eeg_count))
+        line[:, PICKS:] = np.nan
+        self._state = rigs, self._sources, gates, blinkings, self.event_log.notes, line
+        self._cancel = partial(cancel, *self._state)
+        self._rig, self._blinks = rigs[0], blinkings[0]
         self._eeg_count, self._has_leads = layout.eeg_count, bool(layout.reference_columns)
+        self._is_too_slow = layout.rate_hz < _LEAST_RATE_HZ
 
     def process(self, signals: Floats, artifact: Floats) -> None:
-        cancel(*self._state, signals, artifact)
+        self._cancel(signals, artifact)
 
     def skip(self, sample_count: int) -> None:
-        self._rig["settled_s"] = self._rig["last_estimate_uv"] = 0.0
-        self._spaces["level_uv"] = np.nan
+        self._rig["present_s"], self._rig["missing_s"] = 0.0, np.inf
+        if not self.delay_samples:  # Or the samples that are still held would get a step.
+            self._rig["carry_uv"] = self._sources["is_live"] = 0.0
 
     def restart(self, channel: int) -> None:
-        for space in self._spaces:
-            space["events_uv2"][:, channel] = space["patterns_uv"][:, channel] = 0.0
-            first, count = int(space["first"]), int(space["witnesses"])
-            for row in np.flatnonzero(self._rig["column"][first : first + count] == channel):
-                space["events_uv2"][row, : int(space["channels"])] = 0.0
-        self._gaze["aim"][..., channel] = self._gaze["weights"][..., channel] = 0.0
+        self._blinks["pattern_uv"][:, channel] = self._blinks["count"][:, channel] = 0.0
+        self._sources["cross_uv2"][..., channel] = self._sources["pattern_uv"][:, channel] = 0.0
+        self._rig["has_moved"] = 1.0  # Or the past would hold the channel at 0.
 
     def status(self) -> StageStatus:
-        rig, knows_blinks = self._rig, self._spaces["source_count"][0] > 0
-        leads = slice(int(rig["first_lead"]), int(rig["witnesses"]))
-        if rig["settled_s"][leads].any():
-            is_active = knows_blinks or self._gaze["aim"][..., : self._eeg_count].any()
-            return StageStatus("active" if is_active else "idle", corrects_from="leads")
+        rig, blinks, sources = self._rig, self._blinks, self._sources
+        is_used = sources["is_live"] * sources["share"] > 0
+        is_active = sources["pattern_uv"][is_used, : self._eeg_count].any()
+        since_s = (rig["frames"] - blinks["blink_frame"]) * rig["frame_s"]
+        is_missing = blinks["missed_share"] >= 0.5 and since_s < _REPORT_S
+        problem = "blinks are seen and not yet corrected" if is_missing else None
+        if self._is_too_slow:
+            problem = f"eye artifacts stay in EEG that is sampled at under {_LEAST_RATE_HZ:g} Hz"
+        leads = rig["column"][int(rig["first_lead"]) : int(rig["pick_count"])].astype(int)
+        if rig["present_s"][leads].any():
+            state: StageState = "active" if is_active else "idle"
+            return StageStatus(state, corrects_from="leads", problem=problem)
         if rig["needs_leads"]:
-            return StageStatus("no_reference")
-        waiting: StageState = "no_reference" if self._has_leads else "idle"
-        return StageStatus("active" if knows_blinks else waiting, corrects_from="eeg")
+            return StageStatus("no_reference", problem=problem)
+        state = "active" if is_active else "no_reference" if self._has_leads else "idle"
+        return StageStatus(state, corrects_from="eeg", problem=problem)

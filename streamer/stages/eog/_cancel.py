@@ -1,132 +1,140 @@
-"""What happens at every sample: listen, then subtract blinks and what the leads still show."""
+"""What happens at every sample, and at the end of every frame."""
 
 import math
 
-from streamer.stages.eog._blink_finder import look_back, study
-from streamer.stages.eog._blinks import estimate_blinks, refit_blinks
-from streamer.stages.eog._events import watch_blinks, watch_gaze
-from streamer.stages.eog._gaze import estimate_gaze, learn_gaze, refit_gaze
-from streamer.stages.eog._space import follow_band
-from streamer.stages.eog._state import TINY, Rig
+from streamer.stages.eog._background import (
+    end_frame,
+    follow_covariance,
+    invert_covariance,
+    listen,
+    settle_covariance,
+)
+from streamer.stages.eog._blinks import fit_blink_source, look_back
+from streamer.stages.eog._events import watch
+from streamer.stages.eog._leads import adapt, count_glances, fit_lead_sources, tell_of_other_leads
+from streamer.stages.eog._network import aim_controls, run_gate
+from streamer.stages.eog._source import advance, describe, eye, follow_source, rein_in, shut
+from streamer.stages.eog._state import PICKS, QUICK, SOURCES, TINY, Blinks, Rig
 from streamer.support.compiled import Floats, Records, helper, kernel
 
-_HELD_S = 0.03  # A witness's last value stands in for it this long.
-_SETTLING_S = 0.7  # It may come back in the middle of a blink, which is over by then.
-_BRIDGE_S = 0.1
-_FAST_MEMORY_S = 5.0  # Longer than a spindle or a muscle burst.
-_REFIT_FRAMES = 16  # The two halves take turns, and avoid the samples that end a frame.
+_SETTLING_S = 0.5  # A channel may come back in the middle of a blink, which is over by then.
+_REFIT_FRAMES = 8
+_BRIDGE_S = 0.08
+_EXCURSIONS_S = 1.2, 12.0
 
 
 @helper
-def _listen(rig: Rig, spaces: Records, values: Floats) -> None:
-    rig.present_leads = 0.0
-    for row in range(int(rig.witnesses)):
-        column, before_uv = int(rig.column[row]), rig.value_uv[row]
-        if math.isnan(values[column]):
-            rig.missing_s[row] += rig.step_s
-            rig.settled_s[row] *= rig.missing_s[row] <= _HELD_S
-        else:
-            if not rig.settled_s[row]:
-                before_uv = values[column]
-                for index in range(len(spaces)):
-                    spaces[index].level_uv[column], spaces[index].drift_uv[column] = math.nan, 0.0
-            rig.value_uv[row], rig.missing_s[row] = values[column], 0.0
-            rig.settled_s[row] += rig.step_s
-        rig.fast_uv[row] = rig.value_uv[row] - before_uv + TINY
-        is_present = rig.settled_s[row] > _SETTLING_S
-        if is_present != rig.is_present[row]:
-            rig.is_present[row] = is_present
-            rig.is_bridging = spaces[0].is_stale = spaces[1].is_stale = 1.0
-        rig.present_leads += is_present and row >= rig.first_lead
+def _check_picks(rig: Rig) -> None:
+    rig.ready_s += rig.frame_s
+    for pick in range(int(rig.pick_count)):
+        column = int(rig.column[pick])
+        is_ready = rig.present_s[column] > _SETTLING_S and rig.usual_uv2[QUICK, column] > 1e-60
+        rig.is_stale += is_ready != rig.is_ready[pick]
+        if is_ready > rig.is_ready[pick] and pick >= rig.first_lead:
+            rig.ready_s = 0.0
+        rig.is_ready[pick] = is_ready
 
 
 @helper
-def _follow_fast_band(rig: Rig) -> None:
-    """Two resonators in a row, on the steps between samples."""
-    gain, first, second = rig.fast_gain, rig.fast_first, rig.fast_second
-    for row in range(int(rig.witnesses)):
-        one = rig.fast_uv[row] + first * rig.one_uv[row] + second * rig.older_one_uv[row]
-        two = one - rig.older_one_uv[row] + first * rig.two_uv[row] + second * rig.older_two_uv[row]
-        rig.fast_uv[row] = gain * (two + rig.two_uv[row])
-        rig.older_one_uv[row], rig.one_uv[row] = rig.one_uv[row], one
-        rig.older_two_uv[row], rig.two_uv[row] = rig.two_uv[row], two
+def _add_estimates(rig: Rig, sources: Records, sign: float, total_uv: Floats) -> None:
+    for index in range(SOURCES):
+        source = sources[index]
+        amount = sign * source.share * eye(source) if source.is_live else 0.0
+        for column in range(int(rig.eeg_count) if amount else 0):
+            total_uv[column] += amount * source.pattern_uv[column]
 
 
 @helper
-def _follow_fast_power(rig: Rig) -> None:
-    for row in range(int(rig.witnesses)):
-        if rig.is_present[row]:
-            rig.fast_frames[row] += 1
-            youth = 1 / rig.fast_frames[row]
-            change_uv2 = rig.fast_uv[row] ** 2 - rig.fast_envelope_uv2[row]
-            rig.fast_envelope_uv2[row] += max(rig.frame_s / 0.1, youth) * change_uv2
-            risen_uv2 = (
-                rig.fast_least_uv2[row] * (1 + rig.frame_s / 0.5) if youth < 0.1 else math.inf
-            )
-            rig.fast_least_uv2[row] = least_uv2 = min(risen_uv2, rig.fast_envelope_uv2[row])
-            most_uv2 = max(2 * rig.fast_uv2[row], 4 * least_uv2)
-            change_uv2 = min(rig.fast_envelope_uv2[row], most_uv2) - rig.fast_uv2[row]
-            rig.fast_uv2[row] += max(rig.frame_s / _FAST_MEMORY_S, youth) * change_uv2
+def _refit(rig: Rig, sources: Records, blinks: Blinks) -> None:
+    """What new filters change in the estimate is carried over, and fades."""
+    _add_estimates(rig, sources, 1.0, rig.carry_uv[:])
+    settle_covariance(rig)
+    invert_covariance(rig, rig.is_ready[:], rig.first_lead, rig.precision[:])
+    count_glances(rig, sources, 1.0)
+    fit_blink_source(rig, blinks, sources[0])
+    count_glances(rig, sources, -1.0)
+    fit_lead_sources(rig, sources, blinks.count[int(blinks.chosen)])
+    for index in range(SOURCES):
+        if not sources[index].is_live:
+            shut(sources[index])
+    _add_estimates(rig, sources, -1.0, rig.carry_uv[:])
+    rig.is_stale = rig.has_moved = rig.has_first_blinks = 0.0
 
 
 @helper
-def _subtract(rig: Rig, values: Floats, found: Floats) -> None:
-    keep = max(1 - rig.step_s / _BRIDGE_S, 0.0)
-    if rig.is_bridging:
-        rig.is_bridging = 0.0
-        for channel in range(len(found)):
-            rig.carry_uv[channel] = rig.last_estimate_uv[channel] - rig.estimate_uv[channel]
-    for channel in range(len(found)):
-        carry_uv = keep * rig.carry_uv[channel]
-        rig.carry_uv[channel] = carry_uv = carry_uv if abs(carry_uv) > 1e-9 else 0.0
-        rig.last_estimate_uv[channel] = estimate_uv = rig.estimate_uv[channel] + carry_uv
-        is_wanted = abs(estimate_uv) > 1e-30 and not math.isnan(values[channel])
-        found[channel] = rig.is_enabled[channel] * estimate_uv if is_wanted else 0.0
-        values[channel] -= found[channel]
+def _advance(rig: Rig, sources: Records, steps_uv: Floats) -> None:
+    """The leads' gates act on what the blinks' gate leaves."""
+    for at in range(2):
+        keep, excursion_uv = 1 - rig.step_s / _EXCURSIONS_S[at], rig.excursion_uv[at]
+        for pick in range(PICKS):
+            excursion_uv[pick] = keep * (excursion_uv[pick] + steps_uv[pick]) + TINY
+    blink, amount = sources[0], 0.0
+    if blink.is_live:
+        advance(rig, blink, steps_uv)
+        amount = blink.share * eye(blink)
+    for pick in range(int(rig.first_lead), int(rig.pick_count)):
+        blink_uv = amount * blink.pattern_uv[int(rig.column[pick])]
+        rig.left_step_uv[pick] = steps_uv[pick] - blink_uv + rig.blink_uv[pick]
+        rig.blink_uv[pick] = blink_uv
+    for index in range(1, SOURCES):
+        if sources[index].is_live:
+            advance(rig, sources[index], rig.left_step_uv[:])
 
 
 @kernel
 def cancel(
     rigs: Records,
-    spaces: Records,
+    sources: Records,
+    gates: Records,
     blinkings: Records,
-    gazes: Records,
     logs: Records,
+    line: Floats,
     signals: Floats,
     artifact: Floats,
 ) -> None:
-    rig, blinks, gaze, blink_space, gaze_space = (
-        rigs[0],
-        blinkings[0],
-        gazes[0],
-        spaces[0],
-        spaces[1],
-    )
+    """`line` is the delay. A row holds the picks' steps, then the EEG."""
+    rig, blinks, notes = rigs[0], blinkings[0], logs[0]
+    keep = 1 - rig.step_s / _BRIDGE_S
     for sample in range(len(signals)):
-        values, rest_uv = signals[sample], rig.rest_uv[: signals.shape[1]]
-        _listen(rig, spaces, values)
-        _follow_fast_band(rig)
-        follow_band(rig, blink_space, values)
-        rig.position = rig.position + 1 if rig.position + 1 < rig.frame_samples else 0.0
-        turn = rig.frames % _REFIT_FRAMES if rig.position == rig.frame_samples // 2 else -1
-        if blinks.lesson_frame < blinks.lesson_end_frame:
-            study(rig, blink_space, blinks)
-        if blink_space.is_stale or turn == 0:
-            refit_blinks(rig, blink_space, blinks)
-        if gaze_space.is_stale or turn == _REFIT_FRAMES // 2:
-            refit_gaze(rig, gaze_space, gaze)
-        estimate_blinks(rig, blink_space, blinks)
-        watch_blinks(rig, blink_space, blinks, logs[0])
-        for column in range(len(values)):
-            rest_uv[column] = values[column] - rig.estimate_uv[column]
-        follow_band(rig, gaze_space, rest_uv)
-        if gaze_space.witnesses:
-            estimate_gaze(rig, gaze_space, gaze)
-        if rig.position == 0:
-            _follow_fast_power(rig)
-            look_back(rig, blink_space, blinks, values)
-            learn_gaze(rig, gaze_space, gaze, blink_space.gate[0])
-            watch_gaze(rig, gaze_space, gaze, logs[0], blink_space.gate[0])
-            rig.frames += 1
-        logs[0].now_samples += 1
-        _subtract(rig, values, artifact[sample])
+        values, found, now = signals[sample], artifact[sample], int(notes.now_samples)
+        listen(rig, values)
+        newest, due = line[now % len(line)], line[(now + 1) % len(line)]
+        for pick in range(PICKS):
+            newest[pick] = rig.picked_step_uv[pick]
+        for column in range(len(found)):
+            newest[PICKS + column] = values[column]
+        for index in range(SOURCES):
+            if sources[index].is_live:
+                follow_source(rig, sources[index])
+        rig.position += 1
+        if rig.position == rig.frame_samples:
+            end_frame(rig)
+            _check_picks(rig)
+            if rig.is_stale or rig.frames % _REFIT_FRAMES == 0:
+                _refit(rig, sources, blinks)
+            follow_covariance(rig)
+            if rig.ready_leads:
+                tell_of_other_leads(rig, sources)
+            for index in range(SOURCES):
+                if sources[index].is_live:
+                    rein_in(rig, sources[index])
+                    describe(rig, sources[index])
+                    run_gate(gates[min(index, 1)], sources[index])
+                    aim_controls(sources[index], int(rig.lookahead), rig.glide_samples)
+            if rig.ready_leads:
+                adapt(rig, sources)
+            look_back(rig, blinks, sources[0], (len(line) - 1) * rig.step_s)
+            watch(rig, sources, notes)
+            rig.position, rig.frames = 0.0, rig.frames + 1
+        _advance(rig, sources, due)
+        for column in range(len(found)):
+            carry_uv = rig.carry_uv[column]
+            rig.estimate_uv[column] = carry_uv
+            rig.carry_uv[column] = keep * carry_uv if abs(carry_uv) > 1e-9 else 0.0
+        _add_estimates(rig, sources, 1.0, rig.estimate_uv[:])
+        for column in range(len(found)):
+            value_uv = due[PICKS + column]
+            is_wanted = rig.is_enabled[column] and not math.isnan(value_uv)
+            found[column] = rig.estimate_uv[column] if is_wanted else 0.0
+            values[column] = value_uv - found[column]
+        notes.now_samples += 1

@@ -2,57 +2,50 @@
 
 import math
 
-from streamer.stages.eog._state import Blinks, Gaze, Rig, Space
-from streamer.support.compiled import helper
+from streamer.stages.eog._network import gate
+from streamer.stages.eog._state import OUTPUTS, SOURCES, Rig, Source
+from streamer.support.compiled import Records, helper
 from streamer.support.event_log import Notes, note
 
 KINDS = ("blink", "eye_movement")
-_LATE_S = 0.05  # By which an event is seen after it began.
+_LATE_S = 0.08  # By which an event is seen after it began.
+_LEAST_Z = 6.0
 _END_SHARE = 0.2  # Of its peak.
+_RELEASE_S = 0.2  # Carries a lead's event through its rebound.
 _LONGEST_S = 1.0  # So that a decoder hears of it in time.
-_LEAST_BLINK = 0.3  # Of the usual one.
-_MOVEMENT_RATIO = 12.0  # Power over the brain's.
 
 
 @helper
-def _end(rig: Rig, space: Space, notes: Notes, kind: int, peak: float) -> None:
+def _end(rig: Rig, source: Source, notes: Notes, kind: int) -> None:
     """An event touches the channels in which it exceeded the background."""
-    count, late = int(rig.eeg_count), math.floor(_LATE_S * rig.rate_hz)
-    onset = space.event_onset_samples - late
+    count, onset = int(rig.eeg_count), source.event_onset_samples - math.floor(_LATE_S / rig.step_s)
     slot = note(notes, kind, onset, notes.now_samples - onset, count)
-    for channel in range(count):
-        power_uv2 = 0.0
-        for source in range(int(space.source_count)):
-            power_uv2 = max(power_uv2, space.patterns_uv[source, channel] ** 2 * peak)
-        notes.channels[slot, channel] = power_uv2 > space.quiet_uv2[channel]
+    for column in range(count):
+        size_uv = source.pattern_uv[column] * source.event_peak
+        notes.channels[slot, column] = size_uv**2 > rig.usual_uv2[0, column]
 
 
 @helper
-def watch_blinks(rig: Rig, space: Space, blinks: Blinks, notes: Notes) -> None:
-    size = space.course[0]
-    if not space.event_peak:
-        if space.gate[0] > 0.5 and size > 0 and blinks.is_rising:
-            space.event_onset_samples, space.event_peak = notes.now_samples, size
-        return
-    space.event_peak = max(space.event_peak, size)
-    is_long = notes.now_samples - space.event_onset_samples > _LONGEST_S * rig.rate_hz
-    if size < _END_SHARE * space.event_peak or is_long or not space.source_count:
-        if space.event_peak > _LEAST_BLINK * blinks.usual_size:
-            _end(rig, space, notes, 0, space.event_peak**2)
-        space.event_peak = 0.0
-
-
-@helper
-def watch_gaze(rig: Rig, space: Space, gaze: Gaze, notes: Notes, blink_gate: float) -> None:
-    """Once a frame."""
-    is_rising, gaze.last_envelope = gaze.envelope > gaze.last_envelope, gaze.envelope
-    if blink_gate > 0.5:
-        space.event_peak = 0.0
-    elif space.event_peak:
-        space.event_peak = max(space.event_peak, gaze.envelope)
-        is_long = notes.now_samples - space.event_onset_samples > _LONGEST_S * rig.rate_hz
-        if gaze.envelope < _END_SHARE * space.event_peak or is_long:
-            _end(rig, space, notes, 1, space.event_peak)
-            space.event_peak = 0.0
-    elif is_rising and gaze.envelope > _MOVEMENT_RATIO * gaze.teaching_power:
-        space.event_onset_samples, space.event_peak = notes.now_samples, gaze.envelope
+def watch(rig: Rig, sources: Records, notes: Notes) -> None:
+    """Once a frame. An event belongs to the first source that shows it."""
+    is_taken = False
+    for index in range(SOURCES):
+        source = sources[index]
+        size = source.is_live * gate(source, 0) * (abs(source.band) if index else source.band)
+        is_rising = size > source.event_level
+        source.event_level = max(size, source.event_level * (1 - rig.frame_s / _RELEASE_S), 1e-9)
+        if index and is_taken:
+            source.event_peak = 0.0
+        elif not source.event_peak and is_rising and size > _LEAST_Z:
+            source.event_onset_samples, source.event_peak = notes.now_samples, size / 2
+        if not source.event_peak:
+            is_taken |= source.event_level > _LEAST_Z
+            continue
+        is_taken = True
+        if size > source.event_peak:
+            source.event_peak, source.event_blinkness = size, source.outputs[OUTPUTS - 1]
+        is_long = (notes.now_samples - source.event_onset_samples) * rig.step_s > _LONGEST_S
+        if is_long or (source.event_level if index else size) < _END_SHARE * source.event_peak:
+            is_blink = index == 0 or (source.event_blinkness > 0 and not sources[0].is_live)
+            _end(rig, source, notes, int(not is_blink))
+            source.event_peak = 0.0

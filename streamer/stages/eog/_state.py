@@ -1,177 +1,192 @@
-"""What the eye canceller remembers. A `_share` is a one-pole filter's step."""
+"""What the eye stage remembers. A source is in units of its own background's deviation."""
 
 from typing import Annotated
 
-from streamer.support.compiled import ROW_LENGTH, Floats, Row
+from streamer.support.compiled import ROW_LENGTH, Floats, Row, Singles
 
-WITNESSES = 24  # More channels sharpen a spatial filter little, and each needs data to learn.
+PICKS = 24  # More channels sharpen a spatial filter little, and each needs data to adapt.
 LEADS = 8
-SOURCES = 3  # The eyes turn about two axes, and the lids move.
+SOURCES = 4  # The blinks in the EEG, then three in the leads: two axes of gaze, and the lids.
 FRAMES = 128  # Kept for looking back: at least 1.6 s.
-CANDIDATES = 8
+CLUSTERS = 4
 TINY = 1e-100  # Keeps divisions finite, and decaying values out of the slow denormal range.
 
-ByWitness = Annotated[Floats, (WITNESSES,)]
-BySource = Annotated[Floats, (SOURCES,)]
-ByFrame = Annotated[Floats, (FRAMES,)]
+LOOKAHEADS_S = (0.0, 0.04, 0.1)  # A gate network has a set of outputs for each.
+SMOOTHERS = 4
+CONTROLS = 5 + SMOOTHERS
+GATE, BASELINE_HZ, RELEASE_HZ, UPPER_LIMIT, LOWER_LIMIT, MIX = range(6)  # MIX: each smoother's.
+SLOW, QUICK, FAST = range(3)  # The bands: from 0.8 and from 2.5 Hz to 12 Hz, and what is above.
+OUTPUTS = len(LOOKAHEADS_S) * CONTROLS + 1  # The last tells a blink from a glance.
+FEATURES, UNITS, MIDDLE = 28, 48, 32
+WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 76, 64
+
+ByPick = Annotated[Floats, (PICKS,)]
+ByBand = Annotated[Floats, (3, ROW_LENGTH)]
+PickByPick = Annotated[Floats, (PICKS, PICKS)]
+
+
+class GateWeights:
+    """An LSTM and two dense layers. Each matrix has its biases in a last row."""
+
+    recurrent: Annotated[Singles, (FEATURES + UNITS + 1, 4 * UNITS)]
+    middle: Annotated[Singles, (UNITS + 1, MIDDLE)]
+    last: Annotated[Singles, (MIDDLE + 1, OUTPUTS)]
 
 
 class Rig:
-    """The columns that both halves of the model read: some EEG channels, then the leads."""
+    """The channels. The picks are those that spatial filters read: some EEG, then the leads."""
 
-    rate_hz: float
     step_s: float
     frame_samples: float
     frame_s: float
+    glide_samples: float  # In which the controls reach a frame's outputs.
     position: float  # Samples into the frame.
     frames: float
     eeg_count: float
-    witnesses: float
+    column_count: float
     first_lead: float
+    pick_count: float
     needs_leads: float
-    present_leads: float
-    fast_gain: float  # A Butterworth band-pass for the beta band, in which the eyes are silent.
-    fast_first: float
-    fast_second: float
-    slow_waves: float  # The EEG's slow power over its fast power: usually, and now.
-    slow_waves_now: float
-    is_bridging: float
+    lookahead: float  # An index into LOOKAHEADS_S.
+    is_stale: float
     has_moved: float  # Blinks have shown that the electrodes lie elsewhere now.
+    has_first_blinks: float
+    smoothers: Annotated[Floats, (SMOOTHERS, 4)]
 
-    column: ByWitness
-    frontness: ByWitness  # 1 on the forehead, -1 at the back, NaN if the label does not tell.
-    value_uv: ByWitness  # The last that was not missing.
-    missing_s: ByWitness
-    settled_s: ByWitness  # Since it came back.
-    is_present: ByWitness
-    one_uv: ByWitness  # The last two values of each of its resonators.
-    older_one_uv: ByWitness
-    two_uv: ByWitness
-    older_two_uv: ByWitness
-    fast_uv: ByWitness
-    fast_envelope_uv2: ByWitness
-    fast_least_uv2: ByWitness
-    fast_uv2: ByWitness  # Its usual power.
-    fast_frames: ByWitness
+    column: ByPick
+    frontness: ByPick  # 1 on the forehead, -1 at the back, NaN if the label does not tell.
+    is_ready: ByPick
+    picked_step_uv: ByPick
+    picked_rise_uv: ByPick
+    picked_band_uv: Annotated[Floats, (2, PICKS)]
+    scratch: ByPick
+    background_uv2: PickByPick  # The quick band's covariance between events,
+    background_s: float  # over this much time.
+    precision: PickByPick  # Its inverse, for the EEG and for the leads apart.
+    joint_precision: PickByPick  # The same, of all the picks whose blinks are known.
+    is_used: ByPick
+    ready_s: float  # Since a lead last came back.
+    ready_eeg: float
+    ready_leads: float
+    slopes: Annotated[Floats, (2,)]  # The EEG's mean log of one band's usual power over the next.
+    loudness: float  # Its mean log of the slow power now over the usual quick power,
+    distance: float  # and its squared Mahalanobis distance.
+
+    last_uv: Row
+    missing_s: Row
+    present_s: Row
+    age_s: Row
+    step_uv: Row  # Since the last sample, without the drift.
+    largest_step_uv: Row  # Lately.
+    drift_uv: Row  # In a sample.
+    level_uv: Row
+    sum_uv: Row
+    past_uv: Annotated[Floats, (FRAMES, ROW_LENGTH)]  # Each frame's mean level.
+    rise_uv: Row  # Since the last frame.
+    highpass_uv: Annotated[Floats, (2, ROW_LENGTH)]
+    band_uv: ByBand
+    power_uv2: ByBand
+    usual_uv2: ByBand  # Between events.
+    below_share: ByBand  # Of the time, lately, for which the power was under its quantile.
+
+    regressed_uv: Annotated[Floats, (2, ROW_LENGTH)]  # High-passed, then low-passed too.
+    target_uv: Row
 
     is_enabled: Row
+    excursion_uv: Annotated[Floats, (2, PICKS)]  # From a recent and a lasting mean level.
+    blink_uv: ByPick  # The blink estimate, and the steps that it leaves.
+    left_step_uv: ByPick
     estimate_uv: Row
-    rest_uv: Row  # The signals without their blinks.
-    last_estimate_uv: Row
-    carry_uv: Row  # Bridges the step in the estimate when a witness comes or goes.
+    carry_uv: Row  # Bridges the step that new filters would make.
 
 
-class Space:
-    """Eye sources among some witnesses. "White" is in units of the brain's covariance."""
+class Source:
+    """One signal that may be eye, and its gate."""
 
-    first: float  # Among the rig's witnesses.
-    witnesses: float
-    channels: float
-    highpass_share: float
-    drift_share: float
-    lowpass_share: float
-    is_stale: float
+    is_live: float
+    filter: ByPick
+    mimic: ByPick  # Filters on the EEG, which tell the gate what the brain would give,
+    check: ByPick  # and whether the scalp agrees.
+    reader: ByPick  # Reads the pattern off the EEG, with a deviation of 1.
+    pattern_uv: Row
+    share: float  # Of it that is subtracted.
+    slowest_release_hz: float
+    unseen: float  # The power of the slow level that the scalp does not show: over 1 in a drift.
+    unseen_rise: float
+    drift: float  # In a sample.
+    visibility: float  # The pattern's squared Mahalanobis length.
+    context: Annotated[Floats, (4,)]  # The features that blinks and leads do not share.
 
-    level_uv: Row  # The poles of the band in which it learns, and the band.
-    drift_uv: Row
-    band_uv: Row
-    quiet_uv2: Row  # What the eyes do not explain in it.
-    own_band_uv: ByWitness
-    white: ByWitness
-    scratch: ByWitness
+    step: float
+    fast: Annotated[Floats, (2,)]
+    fast_sum: float
+    slow: float
+    levels: Annotated[Floats, (2,)]  # Of the source and of the check, over several seconds.
+    energies: Annotated[Floats, (2,)]  # Of the slow band, with a short and a long memory,
+    misfits: Annotated[Floats, (2,)]  # and the part in which the scalp did not show the pattern.
+    band: float
+    power: Annotated[Floats, (2,)]  # Of the slow and the fast band.
+    usual: Annotated[Floats, (2,)]
+    below_share: Annotated[Floats, (2,)]
 
-    brain_uv2: Annotated[Floats, (WITNESSES, WITNESSES)]
-    brain_frames: ByWitness
-    loading_uv2: ByWitness
-    factor: Annotated[Floats, (WITNESSES, WITNESSES)]  # Cholesky's, with reciprocal diagonal.
-    events_uv2: Annotated[Floats, (WITNESSES, ROW_LENGTH)]  # Witnesses by channels, summed over
-    event_frames: float  # this many frames.
+    inputs: Annotated[Singles, (FEATURES + UNITS,)]  # The features, then the LSTM's last output.
+    sums: Annotated[Singles, (4 * UNITS,)]
+    cell: Annotated[Singles, (UNITS,)]
+    middle: Annotated[Singles, (MIDDLE,)]
+    outputs: Annotated[Singles, (OUTPUTS,)]
 
-    source_count: float
-    directions: Annotated[Floats, (SOURCES, WITNESSES)]  # White, and orthonormal.
-    filters: Annotated[Floats, (SOURCES, WITNESSES)]
-    own_patterns_uv: Annotated[Floats, (SOURCES, WITNESSES)]
-    patterns_uv: Annotated[Floats, (SOURCES, ROW_LENGTH)]
-    strength: BySource  # Power during events, over the brain's.
-    envelope: BySource
-    gate: BySource
+    controls: Annotated[Floats, (CONTROLS,)]
+    control_steps: Annotated[Floats, (CONTROLS,)]
+    excess_uv: ByPick  # Over the baseline.
+    held_uv: ByPick  # By which the baseline moved while the gate was open.
+    rests: Annotated[Floats, (SMOOTHERS, 2)]
+    rest: float  # What the smoothers take out.
+
+    loading_uv: ByPick  # Its pattern over the picks that its filter reads.
+    leads_uv2: PickByPick  # Weighted sums of products while it is active.
+    chance_uv2: PickByPick  # With squared weights, which gives the fit's variance.
+    cross_uv2: Annotated[Floats, (LEADS, ROW_LENGTH)]
+    active_s: float
+    noise_uv2: Row  # Each channel's usual power at those times.
+
     event_onset_samples: float
     event_peak: float  # 0 between events.
-
-    edge_share: float  # The smoother that lets only a signal's own edges through.
-    first_pole: ByWitness
-    course: ByWitness
-    swift: ByWitness
-    swiftness: ByWitness
-    roughness: ByWitness
+    event_level: float
+    event_blinkness: float
 
 
 class Blinks:
-    lessons: float  # Blinks in the memory.
-    usual_size: float  # Of the first source, at a blink's steepest.
-    fade: float
-    misfit: float  # The envelope of what the sources do not explain.
-    unexplained: float  # Its power now, or infinite if the channels are too few to tell.
-    usual_slope: float  # Its steepest rise, over that.
-    begun_s: float  # For how much longer a blink may last.
-    begun: float
-    is_rising: float
-    crest: float  # The first source's last peak,
-    trough: float  # and its last trough that was no blink's rebound.
-    power: BySource
-    floor: BySource  # The least of that, lately.
-    use: BySource  # 0 for a source that is not proven.
-    amount: BySource
-    baseline_uv: ByWitness
-    lag_uv: ByWitness  # Of that, behind a steady drift.
-    smooth_uv: ByWitness
+    """A classifier of finished events, and the scalp patterns of those that were blinks."""
 
-    band_power_uv2: ByWitness
-    least_uv2: ByWitness  # Of that, lately.
-    scale_uv: ByWitness  # Of the band between events.
-    scale_frames: ByWitness
-    quiet_frames: float
-    past_uv: Annotated[Floats, (FRAMES, ROW_LENGTH)]  # The band.
-    past_band_uv: Annotated[Floats, (FRAMES, WITNESSES)]
-    past_smooth_uv: Annotated[Floats, (FRAMES, WITNESSES)]
-    past_z2: ByFrame  # The largest squared z-score of any witness.
-    past_score: ByFrame  # The same, or the frame's squared distance from the brain's covariance.
-    past_gate: ByFrame
-    past_slope: ByFrame
-    wave: ByFrame  # An event's course in time.
-    last_event_frame: float
-    candidates_uv: Annotated[Floats, (CANDIDATES, WITNESSES)]  # The last that looked like blinks.
-    candidate_frame: Annotated[Floats, (CANDIDATES,)]
-    candidate_count: float
-    lesson_frame: float  # The next frame to learn from, and the one to stop before.
-    lesson_end_frame: float
-    lesson_weight: float
-    usual_uv: ByWitness  # The usual blink at its steepest.
-    misfit_run: Row  # Blinks in a row that missed the pattern, with the sign of the miss.
+    first: Annotated[Singles, (EVENT_FEATURES + 1, EVENT_UNITS)]
+    second: Annotated[Singles, (EVENT_UNITS + 1, MIDDLE)]
+    last: Annotated[Singles, (MIDDLE + 1, 1)]
+    inputs: Annotated[Singles, (EVENT_FEATURES,)]
+    hidden: Annotated[Singles, (EVENT_UNITS,)]
+    middle: Annotated[Singles, (MIDDLE,)]
+    log_odds: Annotated[Singles, (1,)]
 
+    scores: Annotated[Floats, (FRAMES,)]
+    gates: Annotated[Floats, (FRAMES,)]
+    wave: Annotated[Floats, (FRAMES,)]
+    removed_uv: Annotated[Floats, (FRAMES, PICKS)]
+    event_uv: Row
+    event_energy_uv2: Row
+    event_frame: float
+    event_column: float
+    event_height_uv: float
+    unexplained_share: float  # Of its power, by one course with one pattern,
+    unexplained_z2: float  # and against the background.
+    recent_events: float  # Fading counts: of all events, and of those in the blink source that
+    recent_blinks: float  # were blinks,
+    recent_others: float  # or were not.
+    rejected: float  # All the events so far that were no blinks.
+    missed_share: float  # Of the last few blinks.
+    blink_frame: float
 
-class Gaze:
-    brain_power: float  # What the brain can put into a source now, and its sum over the memory.
-    brain_energy: float
-    teaching_power: float  # The first, by the EEG before anything is taken out.
-    whole_envelopes_uv2: ByWitness  # Of the EEG's band, before and after that.
-    left_envelopes_uv2: ByWitness
-    envelope: float  # Of all leads together.
-    last_envelope: float
-    middle_uv: ByWitness  # Two baselines.
-    slow_uv: ByWitness
-    rested_s: ByWitness  # The time that the second has averaged.
-    lag_uv: ByWitness  # Of the first, behind a steady drift.
-    parts_uv: Annotated[Floats, (2, WITNESSES)]  # Above the first, and between the two.
-    claimed: Annotated[Floats, (2, SOURCES)]  # The power that a part should have in the EEG,
-    wrong: Annotated[Floats, (2, SOURCES)]  # and how much of that is not there.
-    trust: Annotated[Floats, (2, SOURCES)]
-    activity: BySource
-    proof_s: BySource  # For how long a source has far exceeded the brain.
-    gated_uv: ByWitness
-    filled_uv: Row
-    aim: Annotated[Floats, (LEADS, ROW_LENGTH)]  # From each lead to each channel,
-    weights: Annotated[Floats, (LEADS, ROW_LENGTH)]  # and what glides there.
-    residual_uv: Row
-    recent_error: Annotated[Floats, (SOURCES, ROW_LENGTH)]
-    recent_energy: BySource
+    usual_z: float  # The usual blink's height in the EEG.
+    chosen: float  # The cluster in use, or -1.
+    best_evidence: float  # That it has had.
+    evidence: Annotated[Floats, (CLUSTERS,)]
+    pattern_uv: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
+    count: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]

@@ -1,0 +1,175 @@
+"""Follows each channel's level and usual power, and the picks' covariance between events."""
+
+import math
+
+from streamer.stages.eog._state import FAST, FRAMES, PICKS, QUICK, SLOW, TINY, Rig
+from streamer.support.compiled import Floats, helper, inlined
+
+_HELD_S = 0.03  # A channel's last value stands in for it this long.
+_POP_RATIO, _POP_MEMORY_S = 10.0, 3.0  # No eye makes a step so far beyond the recent ones.
+_DRIFT_S = 10.0  # The mean slope over this time is the drift.
+_HIGHPASS_HZ, _LOWPASS_HZ = (0.8, 2.5), 12.0
+_POWER_S = 0.06
+_QUANTILE = 0.35  # Eye events lift the upper quantiles only.
+_QUANTILE_SHARE = 0.2  # Of a normal background's mean power.
+_MEMORY_S = 20.0
+_EVENT_RATIO = 8.0  # Power over the usual, in any pick, at which a frame counts half.
+_LOADING = 0.03  # Of the diagonal: for duplicated channels, or an average reference.
+
+
+@helper
+def dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for pick in range(PICKS):
+        total += one[pick] * other[pick]
+    return total
+
+
+@helper
+def multiply(matrix: Floats, vector: Floats, product: Floats) -> float:
+    """Also returns the quadratic form."""
+    for pick in range(PICKS):
+        product[pick] = dot(matrix[pick], vector)
+    return dot(product, vector)
+
+
+@inlined
+def past(rig: Rig, frame: float) -> Floats:
+    levels_uv: Floats = rig.past_uv[int(frame) % FRAMES]
+    return levels_uv
+
+
+@helper
+def listen(rig: Rig, values: Floats) -> None:
+    """Levels are sums of steps, so that no offset, pop, gap or lost channel shows in them."""
+    keep = 1 - rig.step_s / _POP_MEMORY_S
+    for column in range(len(values)):
+        value, is_missing = values[column], math.isnan(values[column])
+        step_uv = 0.0 if is_missing else value - rig.last_uv[column]
+        rig.last_uv[column] = rig.last_uv[column] if is_missing else value
+        size_uv, largest_uv = (
+            abs(step_uv) * (rig.present_s[column] > 0),
+            rig.largest_step_uv[column],
+        )
+        is_usable = rig.present_s[column] > 0 and size_uv <= _POP_RATIO * largest_uv
+        rig.step_uv[column] = step_uv - rig.drift_uv[column] if is_usable else 0.0
+        reached_uv = size_uv if is_usable else max(size_uv / (2 * _POP_RATIO), 1.5 * largest_uv)
+        rig.largest_step_uv[column] = max(keep * largest_uv, reached_uv * (size_uv > 0)) + TINY
+        rig.missing_s[column] = missing_s = rig.missing_s[column] + rig.step_s if is_missing else 0
+        rig.present_s[column] = rig.present_s[column] + rig.step_s if missing_s <= _HELD_S else 0.0
+        rig.level_uv[column] += rig.step_uv[column]
+        rig.sum_uv[column] += rig.level_uv[column]
+    for pick in range(int(rig.pick_count)):
+        rig.picked_step_uv[pick] = rig.step_uv[int(rig.column[pick])]
+
+
+@inlined
+def follow_power(
+    now: float, power: float, usual: float, below_share: float, frame_s: float, age_s: float
+) -> tuple[float, float, float]:
+    """The next `power`, the `usual` power from a running quantile, and `below_share`."""
+    is_young = age_s < 0.4
+    power += frame_s / (age_s if is_young else _POWER_S) * (now + TINY - power)
+    is_below = now < _QUANTILE_SHARE * usual and usual > TINY
+    below_share += frame_s / min(age_s, 2.0) * (is_below + TINY - below_share)
+    pace_hz = max(
+        1.0 if 0.06 < below_share < 0.8 else 8.0, 5 / age_s
+    )  # A new level is caught up with.
+    usual *= 1 + pace_hz * frame_s * (_QUANTILE - is_below)
+    return power, (power if is_young else usual), below_share
+
+
+@helper
+def end_frame(rig: Rig) -> None:
+    frame_s, now_uv, before_uv = rig.frame_s, past(rig, rig.frames), past(rig, rig.frames - 1)
+    count, follow = int(rig.column_count), 1 - math.exp(-2 * math.pi * _LOWPASS_HZ * frame_s)
+    for column in range(count):
+        now_uv[column], rig.sum_uv[column] = rig.sum_uv[column] / rig.frame_samples, 0.0
+        rise_uv = now_uv[column] - before_uv[column]
+        rig.band_uv[FAST, column], rig.rise_uv[column] = rise_uv - rig.rise_uv[column], rise_uv
+        rig.age_s[column] += frame_s * (rig.present_s[column] > 0)
+        rig.drift_uv[column] += rig.step_s / _DRIFT_S * rise_uv
+    for band in range(FAST):
+        keep, passed_uv = (
+            math.exp(-2 * math.pi * _HIGHPASS_HZ[band] * frame_s),
+            rig.highpass_uv[band],
+        )
+        for column in range(count):
+            passed_uv[column] = keep * (passed_uv[column] + rig.rise_uv[column]) + TINY
+            rig.band_uv[band, column] += follow * (passed_uv[column] - rig.band_uv[band, column])
+    for band in range(FAST + 1):
+        power, usual, below = rig.power_uv2[band], rig.usual_uv2[band], rig.below_share[band]
+        for column in range(count):
+            if rig.present_s[column]:
+                now, age_s = rig.band_uv[band, column] ** 2, rig.age_s[column]
+                power[column], usual[column], below[column] = follow_power(
+                    now, power[column], usual[column], below[column], frame_s, age_s
+                )
+
+
+@helper
+def follow_covariance(rig: Rig) -> None:
+    band_uv, ratio, product = rig.picked_band_uv[QUICK], 0.0, 1.0
+    for pick in range(int(rig.pick_count)):
+        column, is_ready = int(rig.column[pick]), rig.is_ready[pick]
+        for band in range(FAST):
+            rig.picked_band_uv[band, pick] = is_ready * rig.band_uv[band, column]
+        rig.picked_rise_uv[pick] = rig.rise_uv[column]
+        if is_ready:
+            ratio = max(ratio, rig.power_uv2[QUICK, column] / rig.usual_uv2[QUICK, column])
+            if pick < rig.first_lead:
+                product *= min(1 + rig.power_uv2[SLOW, column] / rig.usual_uv2[QUICK, column], 1e6)
+    rig.loudness = math.log(product) / max(rig.ready_eeg, 1.0)
+    weight_s = rig.frame_s / (1 + min(ratio / _EVENT_RATIO, 1e6) ** 3)
+    rig.background_s += weight_s * (1 - rig.background_s / _MEMORY_S)
+    share, rig.distance = weight_s / rig.background_s, 0.0
+    for pick in range(int(rig.pick_count)):
+        row = rig.background_uv2[pick]
+        for other in range(PICKS):
+            row[other] += share * (band_uv[pick] * band_uv[other] + TINY - row[other])
+        if pick < rig.first_lead:
+            rig.distance += band_uv[pick] * dot(rig.precision[pick], band_uv)
+
+
+@helper
+def settle_covariance(rig: Rig) -> None:
+    """Bring each variance near the channel's usual power, which follows a change much sooner."""
+    count = int(rig.pick_count)
+    rig.ready_eeg = rig.ready_leads = 0.0
+    for pick in range(count):
+        usual_uv2 = rig.usual_uv2[:, int(rig.column[pick])]
+        scale = math.sqrt(min(3 * usual_uv2[QUICK] / (rig.background_uv2[pick, pick] + TINY), 1.0))
+        for other in range(count):
+            rig.background_uv2[pick, other] *= scale
+            rig.background_uv2[other, pick] *= scale
+        if rig.is_ready[pick]:
+            rig.background_uv2[pick, pick] = max(
+                rig.background_uv2[pick, pick], usual_uv2[QUICK] / 2
+            )
+            rig.ready_leads += pick >= rig.first_lead
+            if pick < rig.first_lead:
+                rig.ready_eeg += 1
+                for band in range(FAST):
+                    slope = min(max(math.log(usual_uv2[band] / usual_uv2[band + 1]), -8.0), 8.0)
+                    rig.slopes[band] += (slope - rig.slopes[band]) / rig.ready_eeg
+
+
+@helper
+def invert_covariance(rig: Rig, is_used: Floats, split: float, matrix: Floats) -> None:
+    """Gauss-Jordan. The picks before and from `split` are taken as independent."""
+    count = int(rig.pick_count)
+    for pick in range(count):
+        for other in range(count):
+            share = ((pick < split) == (other < split)) * is_used[pick] * is_used[other]
+            matrix[pick, other] = share * rig.background_uv2[pick, other]
+        matrix[pick, pick] *= 1 + _LOADING + 0.3 / (rig.background_s + 0.3)
+    for pick in range(count):
+        if is_used[pick]:
+            pivot, matrix[pick, pick] = 1 / matrix[pick, pick], 1.0
+            for column in range(PICKS):
+                rig.scratch[column] = pivot * matrix[pick, column]
+            for other in range(count):
+                factor, matrix[other, pick] = matrix[other, pick], 0.0
+                for column in range(PICKS):
+                    reduced = matrix[other, column] - factor * rig.scratch[column]
+                    matrix[other, column] = rig.scratch[column] if other == pick else reduced

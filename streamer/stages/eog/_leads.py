@@ -1,0 +1,230 @@
+"""Regresses the EEG on what the gates let through of the eye leads.
+
+The leads are first turned into sources, in which eye events exceed the background most: each is
+the leading eigenvector of inv(C) E, where E is summed while that source is active. So a left and a
+right lead become their difference, which holds little brain, and their sum. Each has its own gate.
+"""
+
+import math
+
+from streamer.stages.eog._background import dot, multiply
+from streamer.stages.eog._network import gate
+from streamer.stages.eog._source import fit_check, squash
+from streamer.stages.eog._state import (
+    LOOKAHEADS_S,
+    PICKS,
+    QUICK,
+    SLOW,
+    SOURCES,
+    TINY,
+    Rig,
+    Source,
+)
+from streamer.support.compiled import Floats, Records, helper
+
+_HIGHPASS_S, _LOWPASS_S = 0.5, 0.06  # The band of the regression, in which the eyes stand out most.
+_INDEPENDENT_S = 0.15  # Between values of that band that count as new evidence.
+_MEMORY_S = 60.0  # Of eye activity.
+_MOVED_KEEP = 0.01
+_ACTIVE_Z = 4.0  # Smaller events count for little, since the brain in the leads biases them.
+_LARGEST_Z = 35.0  # Beyond it an event counts for no more.
+_BLINK_DISCOUNT = 30.0  # Blinks have a pattern of their own, so they give way to glances.
+_PRIOR = 13.0  # The evidence at which half of a source's pattern is used.
+_LEAST_S = 0.7  # Of activity. In a single event, another artifact may have come by chance.
+_REACH_Z2 = 7.0  # A source that no EEG channel shows this clearly is the lead's own.
+_GLANCE_Z2 = 3.5  # The power of glances, as the blinks' filter sees it.
+_BRAIN_SHARE = 0.22  # Of the EEG's background. A later source that would take more is brain.
+_USUAL_ERROR = 2.2  # Times the usual power. With larger errors, the brain has an event of its own.
+
+
+@helper
+def forget(rig: Rig, source: Source) -> None:
+    source.active_s *= _MOVED_KEEP
+    for pick in range(int(rig.first_lead), int(rig.pick_count)):
+        for other in range(PICKS):
+            source.leads_uv2[pick, other] *= _MOVED_KEEP
+            source.chance_uv2[pick, other] *= _MOVED_KEEP**2
+        for column in range(int(rig.eeg_count)):
+            source.cross_uv2[pick - int(rig.first_lead), column] *= _MOVED_KEEP
+
+
+@helper
+def _add(rig: Rig, source: Source, picked_uv: Floats, active_s: float, discount: float) -> None:
+    first, count, channels = int(rig.first_lead), int(rig.pick_count), int(rig.eeg_count)
+    weight, keep = discount * active_s / _INDEPENDENT_S, 1 - active_s / _MEMORY_S
+    source.active_s = keep * source.active_s + active_s
+    for column in range(channels):
+        change_uv2 = rig.usual_uv2[SLOW, column] + TINY - source.noise_uv2[column]
+        source.noise_uv2[column] += active_s / source.active_s * change_uv2
+    for pick in range(first, count):
+        lead_uv, squares, chance = (
+            weight * picked_uv[pick],
+            source.leads_uv2[pick],
+            source.chance_uv2[pick],
+        )
+        for other in range(first, count):
+            squares[other] = keep * squares[other] + lead_uv * picked_uv[other] + TINY
+            chance[other] = keep * chance[other] + discount * lead_uv * picked_uv[other] + TINY
+        cross = source.cross_uv2[pick - first]
+        for column in range(channels):
+            cross[column] = keep * cross[column] + lead_uv * rig.target_uv[column] + TINY
+
+
+@helper
+def _agreement(rig: Rig, sources: Records, picked_uv: Floats) -> float:
+    """Fill in the regression's targets. Returns 1 if the patterns explain them, and less if not."""
+    channels, error_z2, expected_z2 = int(rig.eeg_count), 0.0, TINY
+    for column in range(channels):
+        rig.target_uv[column] = 0.0
+    for index in range(1, SOURCES):
+        size = dot(sources[index].filter[:], picked_uv)
+        for column in range(channels if size else 0):
+            rig.target_uv[column] += size * sources[index].pattern_uv[column]
+    for column in range(channels):
+        if rig.present_s[column] > _HIGHPASS_S:  # A missing channel keeps its pattern.
+            predicted_uv, usual_uv2 = rig.target_uv[column], rig.usual_uv2[SLOW, column] + TINY
+            rig.target_uv[column] = rig.regressed_uv[1, column]
+            error_z2 += (rig.target_uv[column] - predicted_uv) ** 2 / usual_uv2
+            expected_z2 += _USUAL_ERROR + predicted_uv**2 / usual_uv2
+    return 1 / (1 + min(error_z2 / expected_z2, 30.0) ** 2)
+
+
+@helper
+def adapt(rig: Rig, sources: Records) -> None:
+    """Once a frame. The band lags, so it goes with the gates that look furthest ahead."""
+    passed_uv, band_uv, picked_uv = rig.regressed_uv[0], rig.regressed_uv[1], rig.scratch[:]
+    keep, follow, blink = 1 - rig.frame_s / _HIGHPASS_S, rig.frame_s / _LOWPASS_S, sources[0]
+    for column in range(int(rig.column_count)):
+        passed_uv[column] = keep * (passed_uv[column] + rig.rise_uv[column]) + TINY
+        band_uv[column] += follow * (passed_uv[column] - band_uv[column])
+    for pick in range(PICKS):
+        picked_uv[pick] = rig.is_ready[pick] * band_uv[int(rig.column[pick])]
+    agreement = 0.0
+    for index in range(1, SOURCES):
+        source = sources[index]
+        size = dot(source.filter[:], picked_uv)
+        energy = (gate(source, len(LOOKAHEADS_S) - 1) ** 2 * size) ** 2
+        if energy < 0.5:
+            continue
+        agreement = agreement or _agreement(rig, sources, picked_uv)
+        blink_z = abs(dot(blink.filter[:], picked_uv)) + 2  # With its noise.
+        blink_share = min(abs(blink_z * dot(source.filter[:], blink.loading_uv[:]) / size), 1.0)
+        discount = agreement / (1 + energy / _LARGEST_Z**2 + _BLINK_DISCOUNT * blink_share**2)
+        _add(rig, source, picked_uv, rig.frame_s / (1 + (_ACTIVE_Z**2 / energy) ** 2), discount)
+
+
+@helper
+def _turn(rig: Rig, sources: Records, index: int) -> None:
+    """A step of the power method, at right angles to the earlier sources."""
+    source = sources[index]
+    loading_uv = source.loading_uv[:]
+    chance = max(multiply(source.chance_uv2[:], source.filter[:], rig.scratch[:]), 1e-30)
+    pace = multiply(source.leads_uv2[:], source.filter[:], rig.scratch[:]) / chance / _PRIOR
+    for pick in range(int(rig.first_lead), int(rig.pick_count)):
+        usual_uv = math.sqrt(rig.usual_uv2[QUICK, int(rig.column[pick])])
+        seed_uv = 1e-3 * math.cos(1.7 * index * (pick - rig.first_lead)) * usual_uv
+        loading_uv[pick] += pace * rig.scratch[pick] + seed_uv
+    for earlier in range(1, index):
+        overlap = dot(loading_uv, sources[earlier].filter[:])
+        for pick in range(PICKS):
+            loading_uv[pick] -= overlap * sources[earlier].loading_uv[pick]
+    length = math.sqrt(max(multiply(rig.precision[:], loading_uv, source.filter[:]), TINY))
+    for pick in range(PICKS):
+        source.filter[pick] /= length
+        loading_uv[pick] *= rig.is_ready[pick] / length
+
+
+@helper
+def _fit_pattern(rig: Rig, sources: Records, index: int) -> None:
+    """Least squares on what the earlier sources leave, shrunk by its evidence."""
+    source, channels, best_z2 = sources[index], int(rig.eeg_count), TINY
+    pattern_uv, first = source.pattern_uv, int(rig.first_lead)
+    chance = max(multiply(source.chance_uv2[:], source.filter[:], rig.scratch[:]), 1e-30)
+    energy = max(multiply(source.leads_uv2[:], source.filter[:], rig.scratch[:]), TINY)
+    evidence = energy**2 / chance
+    for column in range(channels):
+        pattern_uv[column] = 0.0
+    for pick in range(first, int(rig.pick_count)):
+        for column in range(channels):
+            pattern_uv[column] += (
+                source.filter[pick] / energy * source.cross_uv2[pick - first, column]
+            )
+    for earlier in range(1, index):
+        overlap = dot(rig.scratch[:], sources[earlier].filter[:]) / energy
+        for column in range(channels):
+            pattern_uv[column] -= overlap * sources[earlier].pattern_uv[column]
+    for column in range(channels):
+        best_z2 = max(
+            best_z2, evidence * pattern_uv[column] ** 2 / (source.noise_uv2[column] + TINY)
+        )
+    doubt = min(_PRIOR / (evidence + TINY) + (_LEAST_S / (source.active_s + 1e-9)) ** 2, 1e9)
+    trust = (1 - min(_REACH_Z2 / best_z2, 1.0) ** 2) / (1 + doubt**2)
+    cost = 0.0  # The first source sheds the brain that the leads share, so another is left with it.
+    for pick in range(first if index > 1 else 0):
+        size_uv = rig.is_ready[pick] * pattern_uv[int(rig.column[pick])]
+        cost += size_uv**2 / (rig.background_uv2[pick, pick] + TINY) / rig.ready_eeg
+    trust /= 1 + min(cost / _BRAIN_SHARE, 1e3) ** 8
+    for column in range(channels):
+        chance = 0.5 * source.noise_uv2[column] / (evidence * pattern_uv[column] ** 2 + TINY)
+        pattern_uv[column] *= trust * (1 - min(chance, 1.0) ** 2)
+    source.context[0] = trust
+
+
+@helper
+def fit_lead_sources(rig: Rig, sources: Records, blink_counts: Floats) -> None:
+    """They also stand in for the blinks' pattern in a channel that has shown no blink yet."""
+    picked, blink = rig.scratch[:], sources[0]
+    for index in range(1, SOURCES):
+        source = sources[index]
+        source.is_live, source.share = index <= rig.ready_leads and rig.ready_eeg > 0, 1.0
+        overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
+        if rig.has_moved or (
+            rig.has_first_blinks and abs(overlap) > 0.3
+        ):  # They counted as glances.
+            forget(rig, source)
+        if not source.is_live:
+            continue
+        for _ in range(2):
+            _turn(rig, sources, index)
+        for pick in range(PICKS):  # The source's regression on the EEG, between events.
+            picked[pick] = (pick < rig.first_lead) * dot(rig.background_uv2[pick], source.filter[:])
+        source.context[1] = 3 * min(multiply(rig.precision[:], picked, source.mimic[:]), 1.0) - 1.5
+        _fit_pattern(rig, sources, index)
+        overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
+        for column in range(int(rig.eeg_count)):
+            blink.pattern_uv[column] += (
+                (blink_counts[column] == 0) * overlap * source.pattern_uv[column]
+            )
+        for pick in range(PICKS):
+            picked[pick] = source.pattern_uv[int(rig.column[pick])] if pick < rig.first_lead else 0
+        fit_check(rig, source, picked)
+        source.context[2] = (rig.ready_leads > 1) * (1 if index == 1 else -1)
+
+
+@helper
+def count_glances(rig: Rig, sources: Records, sign: float) -> None:
+    """Add them to the background, or take them out again. So the blink source shuns them."""
+    glance_uv = rig.scratch[:]
+    for index in range(1, 1 + min(int(rig.ready_leads), SOURCES - 1)):
+        source = sources[index]
+        for pick in range(PICKS):
+            on_scalp_uv = source.pattern_uv[int(rig.column[pick])] * (pick < rig.first_lead)
+            glance_uv[pick] = on_scalp_uv + source.context[0] * source.loading_uv[pick]
+        for pick in range(int(rig.pick_count)):
+            for other in range(PICKS):
+                rig.background_uv2[pick, other] += (
+                    sign * _GLANCE_Z2 * glance_uv[pick] * glance_uv[other]
+                )
+
+
+@helper
+def tell_of_other_leads(rig: Rig, sources: Records) -> None:
+    """Each gate hears how large the other lead sources are now."""
+    total = 0.0
+    for index in range(1, SOURCES):
+        total += (
+            sources[index].is_live * dot(sources[index].filter[:], rig.picked_band_uv[QUICK]) ** 2
+        )
+    for index in range(1, SOURCES):
+        own = dot(sources[index].filter[:], rig.picked_band_uv[QUICK]) ** 2
+        sources[index].context[3] = 0.5 * squash(max(total - own, 0.0))

@@ -1,0 +1,110 @@
+"""The networks' forward passes. `training/` makes their weights."""
+
+import functools
+import math
+from collections.abc import Mapping
+from importlib import resources
+
+import numpy as np
+
+from streamer.stages.eog._state import (
+    BASELINE_HZ,
+    CONTROLS,
+    FEATURES,
+    GATE,
+    LOWER_LIMIT,
+    MIX,
+    RELEASE_HZ,
+    UNITS,
+    UPPER_LIMIT,
+    Blinks,
+    GateWeights,
+    Source,
+)
+from streamer.support.compiled import Singles, helper, inlined
+
+DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
+SLOWEST_HZ, FASTEST_HZ = 0.12, 20.0  # Inverse time constants: of the baseline, and of what is held.
+SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": SLOWEST_HZ}  # A gaze may be held, but a blink ends.
+TIGHTEST_LIMIT = 3.0  # Deviations.
+
+
+@functools.cache
+def shipped_weights() -> Mapping[str, Singles]:
+    with (resources.files(__package__) / "weights.npz").open("rb") as file, np.load(file) as found:
+        return dict(found)
+
+
+@inlined
+def _tanh(value: np.float32) -> np.float32:
+    """Lambert's continued fraction, which vectorises. It is off by 1e-4 at most."""
+    x = min(max(value, np.float32(-4.97)), np.float32(4.97))
+    square = x * x
+    top = ((square + np.float32(378)) * square + np.float32(17325)) * square
+    bottom = ((np.float32(28) * square + np.float32(3150)) * square + np.float32(62370)) * square
+    return x * (top + np.float32(135135)) / (bottom + np.float32(135135))
+
+
+@helper
+def _dense(weights: Singles, inputs: Singles, outputs: Singles, least: float) -> None:
+    """The inputs are a multiple of four, so that each output is stored a quarter as often."""
+    for out in range(len(outputs)):
+        outputs[out] = weights[len(inputs), out]
+    for at in range(0, len(inputs), 4):
+        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
+        p, q, r, s = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
+        for out in range(len(outputs)):
+            outputs[out] += a * p[out] + b * q[out] + c * r[out] + d * s[out]
+    for out in range(len(outputs)):
+        outputs[out] = max(outputs[out], np.float32(least))
+
+
+@helper
+def run_gate(weights: GateWeights, source: Source) -> None:
+    sums, half = source.sums, np.float32(0.5)
+    _dense(weights.recurrent[:], source.inputs[:], sums[:], -np.inf)
+    for unit in range(UNITS):
+        admit = half + half * _tanh(half * sums[unit])
+        keep = half + half * _tanh(half * sums[UNITS + unit])
+        cell = keep * source.cell[unit] + admit * _tanh(sums[2 * UNITS + unit])
+        source.cell[unit] = cell if abs(cell) > np.float32(1e-12) else np.float32(0)
+    for unit in range(UNITS):
+        show = half + half * _tanh(half * sums[3 * UNITS + unit])
+        source.inputs[FEATURES + unit] = show * _tanh(source.cell[unit])
+    _dense(weights.middle[:], source.inputs[FEATURES:], source.middle[:], 0.0)
+    _dense(weights.last[:], source.middle[:], source.outputs[:], -np.inf)
+
+
+@helper
+def run_classifier(blinks: Blinks) -> float:
+    """The log odds that the event in `inputs` was a blink."""
+    _dense(blinks.first[:], blinks.inputs[:], blinks.hidden[:], 0.0)
+    _dense(blinks.second[:], blinks.hidden[:], blinks.middle[:], 0.0)
+    _dense(blinks.last[:], blinks.middle[:], blinks.log_odds[:], -np.inf)
+    return float(blinks.log_odds[0])
+
+
+@helper
+def _opening(logit: float) -> float:
+    return min(max((1 / (1 + math.exp(-logit)) - DEAD_ZONE) / (1 - 2 * DEAD_ZONE), 0.0), 1.0)
+
+
+@helper
+def gate(source: Source, lookahead: int) -> float:
+    return _opening(source.outputs[lookahead * CONTROLS + GATE])
+
+
+@helper
+def aim_controls(source: Source, lookahead: int, samples: float) -> None:
+    """Make the controls glide to the network's outputs within so many samples."""
+    outputs, aims, total = source.outputs[lookahead * CONTROLS :], source.control_steps, 1.0
+    aims[GATE] = _opening(outputs[GATE])
+    aims[BASELINE_HZ] = SLOWEST_HZ + FASTEST_HZ / (1 + math.exp(-outputs[BASELINE_HZ]))
+    aims[RELEASE_HZ] = source.slowest_release_hz + FASTEST_HZ / (1 + math.exp(-outputs[RELEASE_HZ]))
+    for at in (UPPER_LIMIT, LOWER_LIMIT):  # Reciprocals. A gate that sees ahead needs none.
+        aims[at] = 0.0 if lookahead else _opening(outputs[at]) / TIGHTEST_LIMIT
+    for at in range(MIX, CONTROLS):  # A softmax, in which the source as it is has a logit of 0.
+        aims[at] = math.exp(min(outputs[at], 50.0))
+        total += aims[at]
+    for at in range(CONTROLS):
+        aims[at] = (aims[at] / (total if at >= MIX else 1.0) - source.controls[at]) / samples
