@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.support.compiled import Floats
+from streamer.support.compiled import Flags, Floats
 
 BANDS_HZ = {
     "slow": (0.5, 4),
@@ -62,9 +62,11 @@ class BandPowers:
         before, after = sums if over is None else sums.sum(axis=1 + over)
         return np.asarray(after / np.where(before > 0, before, np.nan) - 1)
 
-    def change(self, band: str, is_calm: bool, limit: float) -> Change | None:
-        """A negative limit looks for falls, and a positive one for rises."""
-        counts = self._counts[int(is_calm)]
+    def change(
+        self, band: str, is_calm: bool, limit: float, among: Flags | None = None
+    ) -> Change | None:
+        """A negative limit looks for falls, and a positive one for rises, among some stretches."""
+        counts = self._counts[int(is_calm)] * (True if among is None else among)
         shares = self.shares(is_calm)[..., list(BANDS_HZ).index(band)]
         excess = np.nan_to_num(shares) / limit * (counts >= _LEAST_WINDOWS)[:, None]
         if not (beyond := excess > 1).any():

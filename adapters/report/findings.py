@@ -12,6 +12,7 @@ from .bands import BANDS_HZ, Change
 from .summary import Summary
 
 _FALL, _RISE = -0.2, 0.25  # About 1 dB, in a channel and a stretch.
+_MOST_EYE_SHARE = 0.5  # Of a stretch. Reading, fast blinking and dense REM seldom fill more.
 _WHAT = {
     "mains": "mains hum",
     "ecg": "heartbeats",
@@ -67,6 +68,12 @@ def to_check(summary: Summary, remarks: Sequence[str]) -> list[str]:
             found.append(f"{name} power fell outside eye events {_where(summary, change)}.")
     if found:
         found[-1] += " Heartbeats and held glances have power there too, so look at those traces."
+    is_crowded = summary.eye_counts > _MOST_EYE_SHARE * summary.counts
+    if change := summary.bands.change("slow", False, _FALL, is_crowded):
+        found.append(
+            f"Slow-wave power fell while eye events filled over {_MOST_EYE_SHARE:.0%} of the time, "
+            f"{_where(summary, change)}. Eyes seldom move so much, so these may be slow waves."
+        )
     for band in BANDS_HZ:
         if change := summary.bands.change(band, False, _RISE):
             found.append(f"Power rose in the {band} band {_where(summary, change)}.")

@@ -79,6 +79,8 @@ class Summary:
         self.labels, stages = pipeline.cascade.eeg_labels, pipeline.cascade.stage_names
         self.bin_s = _LEAST_BIN_S * max(np.ceil(duration_s / _MOST_BINS / _LEAST_BIN_S), 1)
         self.counts = np.zeros(int(duration_s / self.bin_s) + 1)
+        self.eye_counts = np.zeros_like(self.counts)
+        """The samples of each bin that lie in an eye event."""
         self.energy_uv2 = {stage: np.zeros_like(self.counts) for stage in stages}
         self.bad: dict[tuple[str, str], set[int]] = {}
         """The bins in which a channel was bad for a reason."""
@@ -155,6 +157,10 @@ class Summary:
         both = np.stack([raw.T, unfiltered.T])
         both[:, ~np.isfinite(both[0])] = np.nan
         self.counts[at] += count
+        is_eye = np.zeros(count, bool)
+        for event_s in self._eye_events:
+            is_eye[slice(*stamps_s.searchsorted(event_s))] = True
+        self.eye_counts[at] += is_eye.sum()
         self._add_bands(stamps_s, both)
         montage = self.pipeline.whole_montage
         leads = {

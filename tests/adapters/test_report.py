@@ -6,8 +6,14 @@ import edfio
 import numpy as np
 import pytest
 
+from streamer import Config
+from streamer.adapters.report.findings import to_check
+from streamer.adapters.report.summary import Summary
+from streamer.cascade.events import Event
+from streamer.pipeline import Output, Pipeline
 from tests.support.files import clean, write_psg
-from tests.support.signals import brain
+from tests.support.rig import stream_of
+from tests.support.signals import band, brain
 
 
 def report_of(source, **cascade):
@@ -61,3 +67,17 @@ def test_power_that_a_stage_adds_is_warned_of(tmp_path):
     rule = {"kind": "nlms", "step": 0.5}
     stage = {"kind": "adaptive", "name": "wild", "reference": "emg", "order": 16, "rule": rule}
     assert "Power rose in the" in report_of(source, stages=[stage], guard=False)
+
+
+@pytest.mark.parametrize(("event_s", "is_warned"), [(0.25, False), (0.8, True)])
+def test_slow_waves_lost_inside_eye_events_are_warned_of_if_those_fill_the_time(event_s, is_warned):
+    pipeline = Pipeline(stream_of("EEG", ["F3"], 250), Config())
+    summary, eeg = Summary(pipeline, 120), brain(30_000, 1)
+    for onset_s in range(120):
+        pipeline.event_listeners[0](Event("eye_movement", onset_s, event_s, ("F3",), 0), onset_s)
+    slow = band(eeg, 250, 4, "low")
+    artifacts = {"mains": 0 * eeg, "eog": slow / 2}
+    summary.add(Output(eeg - slow / 2, artifacts, np.arange(30_000) / 250, eeg))
+    summary.finish()
+    warnings = [each for each in to_check(summary, []) if "eye events filled over 50%" in each]
+    assert len(warnings) == is_warned
