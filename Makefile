@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-long container-test lint bench
+.PHONY: demo test test-long container-test lint bench train test-training
 
 demo: $(VENV)/installed
 	$(BIN)/eeg-streamer demo $(ARGS)
@@ -20,12 +20,18 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/mypy --strict streamer adapters
+	$(BIN)/mypy --strict streamer adapters training
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.night 8
+
+train: $(VENV)/installed-train
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training $(ARGS)
+
+test-training: $(VENV)/installed-test $(VENV)/installed-train
+	OMP_NUM_THREADS=1 $(BIN)/pytest -m training --timeout 900 $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,42 @@
+"""Trains the classifier that tells finished blinks from other lone waves."""
+
+import torch
+
+from streamer.stages.eog._state import EVENT_FEATURES, EVENT_UNITS, MIDDLE
+from streamer.support.compiled import Floats
+from training.examples import Weights
+from training.optimising import descend, with_biases
+
+_BATCH = 512
+_FALSE_WEIGHT = 2.0  # Of a brain wave in sleep or disease, which would set up a false pattern.
+_JITTER = 0.07  # On each feature, since real events are not quite like simulated ones.
+
+
+def new_classifier() -> torch.nn.Sequential:
+    linear, relu = torch.nn.Linear, torch.nn.ReLU()
+    return torch.nn.Sequential(
+        linear(EVENT_FEATURES, EVENT_UNITS),
+        relu,
+        linear(EVENT_UNITS, MIDDLE),
+        relu,
+        linear(MIDDLE, 1),
+    )
+
+
+def classifier_weights(network: torch.nn.Sequential) -> Weights:
+    layers = {"first": network[0], "second": network[2], "last": network[4]}
+    return {f"events.{name}": with_biases(each.weight, each.bias) for name, each in layers.items()}
+
+
+def train_classifier(events: Floats, steps: int) -> Weights:
+    rows, network = torch.tensor(events, dtype=torch.float32), new_classifier()
+
+    def loss(_: int) -> torch.Tensor:
+        batch = rows[torch.randint(len(rows), (_BATCH,))]
+        features, is_blink, care = batch[:, :-2], batch[:, -2], batch[:, -1]
+        log_odds = network(features + _JITTER * torch.randn_like(features))[:, 0]
+        weights = 1 + (_FALSE_WEIGHT - 1) * care
+        return torch.nn.functional.binary_cross_entropy_with_logits(log_odds, is_blink, weights)
+
+    descend("events", network, loss, steps)
+    return classifier_weights(network)

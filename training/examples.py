@@ -1,0 +1,149 @@
+"""Plays scenes through the run-time stage, and keeps what its networks were given."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from scipy import ndimage, signal
+
+from streamer.stages.base import Layout
+from streamer.stages.eog import EogStage
+from streamer.stages.eog._blinks import FLANK_S
+from streamer.stages.eog._cancel import cancel
+from streamer.stages.eog._source import smoother_coefficients
+from streamer.stages.eog._state import (
+    EVENT_FEATURES,
+    FEATURES,
+    LOOKAHEADS_S,
+    PICKS,
+    SOURCES,
+)
+from streamer.support.compiled import Floats, Singles
+from training.signals.scenes import Scene
+
+Weights = Mapping[str, Singles]
+FRAME_SAMPLES = 2
+_WILDEST_STEP = 2000.0  # Deviations. Such a channel was flat, and the screen would have hidden it.
+_HELD_GAZE_S = 4.0  # For longer than this, no gate can know where the eyes rest.
+
+
+class Played(NamedTuple):
+    """By sample, except the events: each has its frame, column and height, then its features."""
+
+    columns: list[int]
+    features: Singles
+    filters: Singles
+    steps: Singles
+    events: Floats
+
+
+class Track(NamedTuple):
+    """One source for as long as it was live."""
+
+    features: Singles
+    """(frames, FEATURES)"""
+    samples: Singles
+    """(samples, 10): the source's step and each smoother's rest; the step and level of what must
+    go; the step of what may go, or with leads the blinks' step; the size of what must stay; and the
+    scene's `care`. Sample 0 is the last of frame 0."""
+    delays: tuple[int, ...]
+    rate_hz: float
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _play(state: Any, signals: Floats, features: Any, filters: Any, steps: Any, events: Any) -> int:
+    rigs, sources, gates, blinkings, logs, line = state
+    blinks, artifact, count = blinkings[0], np.zeros((1, int(rigs[0].eeg_count))), 0
+    for sample in range(len(signals)):
+        before = blinks.event_frame
+        for index in range(SOURCES):
+            for pick in range(PICKS):
+                filters[sample, index, pick] = sources[index].filter[pick]
+        cancel(rigs, sources, gates, blinkings, logs, line, signals[sample : sample + 1], artifact)
+        for index in range(SOURCES):
+            steps[sample, index] = sources[index].step if sources[index].is_live else np.nan
+            for at in range(FEATURES):
+                features[sample, index, at] = sources[index].inputs[at]
+        if blinks.event_frame != before and blinks.event_height_uv:
+            events[count, 0], events[count, 1] = blinks.event_frame, blinks.event_column
+            events[count, 2] = blinks.event_height_uv
+            for at in range(EVENT_FEATURES):
+                events[count, 3 + at] = blinks.inputs[at]
+            count += 1
+    return count
+
+
+def play(scene: Scene, weights: Weights) -> Played:
+    length, width = scene.signals.shape
+    layout = Layout(
+        scene.rate_hz, tuple(scene.labels), width, tuple(range(len(scene.labels), width))
+    )
+    stage = EogStage(layout, weights=weights)
+    features, filters, steps = (
+        np.zeros((length, SOURCES, *shape), np.float32) for shape in ((FEATURES,), (PICKS,), ())
+    )
+    events = np.zeros((length // 16, 3 + EVENT_FEATURES))
+    count = _play(stage._state, scene.signals.copy(), features, filters, steps, events)
+    return Played(list(stage._rig["column"].astype(int)), features, filters, steps, events[:count])
+
+
+def labelled_events(scene: Scene, played: Played) -> Floats:
+    """Each event's features, whether it was a blink, and the scene's `care`."""
+    peaks, columns = (
+        FRAME_SAMPLES * played.events[:, 0].astype(int),
+        played.events[:, 1].astype(int),
+    )
+    flank = round(FLANK_S * scene.rate_hz)
+    flanks = scene.blinks[peaks - flank, columns] + scene.blinks[peaks + flank, columns]
+    share = (scene.blinks[peaks, columns] - flanks / 2) / played.events[:, 2]
+    since_s = peaks[:, None] / scene.rate_hz - np.array([-1, *scene.blink_times_s])
+    is_blink = (share > 0.55) & ((since_s > -0.1) & (since_s < 0.12)).any(1)
+    return np.column_stack([played.events[:, 3:], is_blink, scene.care[peaks]])
+
+
+def _unit(rest_steps: Floats, eye_steps: Floats, rate_hz: float) -> Floats:
+    """The usual RMS of what must stay, from 0.8 Hz up. It is larger beside very large eyes."""
+    rest, eye = (
+        signal.lfilter([1], [1, 5 / rate_hz - 1], each) for each in (rest_steps, eye_steps)
+    )
+    starts = np.arange(0, len(rest), round(rate_hz))
+    seconds = ndimage.median_filter(np.add.reduceat(rest**2, starts) / rate_hz, 9, mode="mirror")
+    power = np.interp(np.arange(len(rest)), starts, seconds) + 0.001 * eye.var() + 0.02
+    return np.asarray(np.sqrt(power))
+
+
+def tracks(scene: Scene, played: Played, of_leads: bool) -> list[Track]:
+    """The lead sources', or the blink source's."""
+    found = []
+    blinks, vertical = scene.blinks[:, played.columns], scene.vertical[:, played.columns]
+    eyes = blinks + vertical + scene.horizontal[:, played.columns] if of_leads else blinks
+    eye_steps, other_steps = (
+        np.diff(each, axis=0, prepend=each[:1]) for each in (eyes, blinks if of_leads else vertical)
+    )
+    if of_leads:
+        eyes = signal.lfilter([1], [1, 1 / (_HELD_GAZE_S * scene.rate_hz) - 1], eye_steps, axis=0)
+    delays = tuple(int(each * scene.rate_hz + 1e-9) for each in LOOKAHEADS_S)
+    for index in range(1, SOURCES) if of_leads else [0]:
+        is_live = np.isfinite(played.steps[:, index])
+        edges = np.flatnonzero(np.diff(is_live, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in edges[np.diff(edges)[:, 0] > 10 * scene.rate_hz]:
+            span = slice(start + FRAME_SAMPLES, stop - 1)
+            step, filters = played.steps[span, index], played.filters[span, index]
+            if np.abs(step).max() > _WILDEST_STEP:
+                continue
+            rests = [
+                signal.lfilter(row[:2], [1, *row[2:]], step)
+                for row in smoother_coefficients(scene.rate_hz)
+            ]
+            truths = [
+                np.einsum("sp,sp->s", filters, each[span])
+                for each in (eye_steps, eyes, other_steps)
+            ]
+            unit = _unit(
+                step - truths[0] - (0 if of_leads else truths[2]), truths[0], scene.rate_hz
+            )
+            samples = np.column_stack([step, *rests, *truths, unit, scene.care[span]])
+            features = played.features[span, index][::FRAME_SAMPLES].copy()
+            found.append(Track(features, samples.astype(np.float32), delays, scene.rate_hz))
+    return found

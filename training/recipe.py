@@ -1,0 +1,99 @@
+"""First the classifier, then both gates side by side. Every draw is seeded."""
+
+import logging
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+
+from streamer.stages.eog._state import (
+    BASELINE_HZ,
+    CONTROLS,
+    GATE,
+    LOOKAHEADS_S,
+    MIX,
+    SMOOTHERS,
+    UPPER_LIMIT,
+)
+from streamer.support.compiled import Floats
+from training.classifier import classifier_weights, new_classifier, train_classifier
+from training.examples import Track, Weights, labelled_events, play, tracks
+from training.gate_training import train_gate
+from training.signals.scenes import draw_scene
+
+GATES = ("blinks", "leads")
+# Mean and deviation. The classifier is less right on real people, so no gate may lean on it fully.
+_MISJUDGED_LOG_ODDS = -0.3, 1.3
+# A gain and an offset on some outputs' logits. These were chosen on recordings.
+_HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
+_BOLDNESS = [
+    ("events", np.array([0]), 1.0, 0.3),
+    ("blinks", _HEADS + GATE, 1.1, 0.3),
+    ("blinks", np.array([UPPER_LIMIT]), 2.0, 3.0),
+    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.3),
+    ("leads", _HEADS + GATE, 1.0, 0.25),
+    ("leads", _HEADS + BASELINE_HZ, 1.0, -1.5),
+]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    seed: int = 0
+    event_scenes: int = 5000
+    event_steps: int = 20_000
+    gate_steps: int = 32_000
+    rounds: int = 16
+    scenes_a_round: int = 300
+
+
+def start_process(seed: int) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%X")
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(seed)
+
+
+def some_events(recipe: Recipe, half: int) -> Floats:
+    """The classifier's features do not depend on any weights."""
+    weights, rows = classifier_weights(new_classifier()), []
+    for number in range(half, recipe.event_scenes, 2):
+        scene = draw_scene([recipe.seed, 0, number], is_for_leads=False)
+        rows.append(labelled_events(scene, play(scene, weights)))
+    return np.vstack(rows).astype(np.float32)
+
+
+def one_gate(recipe: Recipe, classifier: Weights, name: str) -> Weights:
+    def new_tracks(round_number: int, weights: Weights) -> list[Track]:
+        found, is_for_leads = [], name == "leads"
+        for number in range(recipe.scenes_a_round):
+            seed = [recipe.seed, 1 + is_for_leads, round_number, number]
+            scene, last = draw_scene(seed, is_for_leads), classifier["events.last"].copy()
+            last[-1] += np.random.default_rng([*seed, 1]).normal(*_MISJUDGED_LOG_ODDS)
+            played = play(scene, {**classifier, **weights, "events.last": last})
+            found += tracks(scene, played, is_for_leads)
+        return found
+
+    start_process(recipe.seed)
+    return train_gate(name, recipe.gate_steps, recipe.rounds, new_tracks)
+
+
+def emboldened(weights: Weights) -> Weights:
+    """Real events are less typical than simulated ones, so the gates are too unsure of them."""
+    changed = {name: each.copy() for name, each in weights.items()}
+    for name, outputs, gain, offset in _BOLDNESS:
+        layer = changed[f"{name}.last"]
+        layer[:, outputs] *= gain
+        layer[-1, outputs] += offset
+    return changed
+
+
+def train(recipe: Recipe) -> Weights:
+    start_process(recipe.seed)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        events = np.vstack(list(pool.map(partial(some_events, recipe), range(2))))
+        classifier = train_classifier(events, recipe.event_steps)
+        blinks, leads = pool.map(partial(one_gate, recipe, classifier), GATES)
+    return emboldened({**classifier, **blinks, **leads})

@@ -1,0 +1,187 @@
+"""What must be kept: waking EEG, sleep and disease. Each field is (electrodes, samples)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.support.compiled import Floats
+from training.signals.chance import Chance, bump
+from training.signals.head import Head, somewhere
+
+_Shapes = dict[Callable[[Chance, Floats], Floats], float]  # Each with how likely it is.
+
+
+def _background(chance: Chance, head: Head, exponent: float, knee_hz: float) -> Floats:
+    """A falling spectrum, with an RMS of 1 from 0.8 to 12 Hz, that waxes and wanes."""
+    spectrum = (knee_hz**2 + chance.hz**2) ** (-exponent / 4)
+    spectrum *= chance.hz / np.hypot(chance.hz, chance.scale(0.05, 0.7))
+    passed = spectrum * chance.hz / np.hypot(chance.hz, 0.8) / np.hypot(1, chance.hz / 12)
+    size = np.linalg.norm(spectrum) / np.linalg.norm(passed)
+    mixing = head.mixing(chance.scale(0.7, 2.2), chance.scale(0.005, 0.25))
+    swell = np.exp(chance.between(0, 0.35) * chance.wander(chance.scale(0.1, 1)))
+    return np.asarray(size * swell * (mixing @ chance.noises(spectrum, len(mixing))))
+
+
+def _rhythm(chance: Chance, head: Head, low_hz: float, high_hz: float, size: float) -> Floats:
+    wave = chance.noise(bump(chance.hz, chance.between(low_hz, high_hz), chance.scale(0.4, 1.5)))
+    wave *= chance.between(0, size) * np.exp(0.6 * chance.wander(0.3) - 0.3)
+    return np.outer(head.blob(somewhere(chance, 0.3), chance.scale(0.8, 2)), wave)
+
+
+def _spread(
+    chance: Chance, head: Head, wave: Floats, frontal_probability: float, top_deg: float = 65
+) -> Floats:
+    """A wave from a patch of cortex. It travels, so others have a part of it a moment off."""
+    centre, width = somewhere(chance, frontal_probability, top_deg), chance.scale(0.6, 1.8)
+    fields, waves = [head.blob(centre, width)], [wave]
+    for place in (centre + chance.random.normal(0, 0.5, 3), somewhere(chance, 0)):
+        fields.append(head.blob(place, chance.scale(0.6, 1.4)) * chance.between(-0.6, 0.6))
+        waves.append(np.roll(wave, round(chance.between(-0.05, 0.14) * chance.rate_hz)))
+    return np.asarray(np.transpose(fields) @ waves)
+
+
+def k_complex(chance: Chance, since_s: Floats) -> Floats:
+    """A sharp negative wave, and a slower positive one."""
+    width_s = chance.between(0.07, 0.25)
+    before = chance.between(0, 0.4) * bump(since_s, -1.6 * width_s, 0.7 * width_s)
+    after = bump(since_s, width_s * chance.between(1.8, 3.3), width_s * chance.between(1.2, 2.3))
+    return before - bump(since_s, 0, width_s) + chance.between(0.05, 1.1) * after
+
+
+def delta_run(chance: Chance, since_s: Floats) -> Floats:
+    hz = chance.scale(0.9, 4.5)
+    phase = 2 * np.pi * hz * since_s * (1 + chance.between(-0.03, 0.03) * since_s) + chance.between(
+        0, 7
+    )
+    second = chance.between(0, 0.3) * np.sin(2 * phase + chance.between(0, 7))
+    reach_s = min(chance.between(1, 4) / hz, 2.3)
+    return np.asarray((np.sin(phase) + second) * bump(since_s**2, 0, reach_s**2))
+
+
+def spike_waves(chance: Chance, since_s: Floats) -> Floats:
+    period_s, width_s, wave = 1 / chance.between(2.2, 4), chance.between(0.012, 0.03), 0 * since_s
+    trough, slow = chance.between(0.2, 0.7), chance.between(0.5, 1.2)
+    for at_s in np.arange(-2, chance.between(-1.9, 2.5), period_s):
+        wave += trough * bump(since_s, at_s + 0.05, 0.03) - bump(since_s, at_s, width_s)
+        wave -= slow * bump(since_s, at_s + period_s / 2, period_s / 4.7)
+    return 1.4 * wave
+
+
+def evoked(chance: Chance, since_s: Floats) -> Floats:
+    """A P300, or a vertex wave."""
+    early = chance.between(0, 0.5) * bump(since_s, -0.15, 0.04)
+    return 0.35 * (bump(since_s, 0, chance.between(0.05, 0.16)) - early)
+
+
+def _transients(
+    chance: Chance,
+    head: Head,
+    shapes: _Shapes,
+    mean_gap_s: float,
+    size: float,
+) -> Floats:
+    wave, shape = chance.silence(), chance.pick(shapes)
+    for at_s in chance.now_and_then(mean_gap_s):
+        span, since_s = chance.near(at_s, 3, 3)
+        wave[span] += chance.about(size, 0.35) * shape(chance, since_s)
+    return _spread(chance, head, wave if chance.happens(0.6) else -wave, 0.8)
+
+
+def _periodic_discharges(chance: Chance) -> Floats:
+    """Two to four phases, every 0.4 to 2.5 s."""
+    wave, gap_s, width_s = chance.silence(), chance.scale(0.4, 2.5), chance.scale(0.025, 0.13)
+    before, after, last = chance.random.uniform([0, 0.05, 0], [0.8, 1.2, 0.5]) * chance.pick(
+        {1: 2, 0.4: 1}
+    )
+    notch = chance.happens(0.5) * chance.between(0.1, 0.6)
+    irregularity = chance.between(0.05, 0.4)
+    for at_s in chance.moments(lambda: chance.about(gap_s, irregularity)):
+        span, since_s = chance.near(at_s, 0.6, 1.5)
+        phase = since_s / chance.about(width_s, 0.15)
+        shape = bump(phase, 0, 1) - chance.about(before, 0.2) * bump(phase, -1.7, 0.6)
+        shape += last * bump(phase, 5, 2) - chance.about(after, 0.2) * bump(phase, 2.1, 1.4)
+        shape += (
+            notch
+            * np.sin(chance.between(2.5, 5) * phase + chance.between(0, 7))
+            * bump(phase, 0, 1.8)
+        )
+        wave[span] += chance.about(1, 0.25) * shape
+    return wave
+
+
+def _sustained_rhythm(chance: Chance) -> Floats:
+    """Rhythmic delta, or a seizure whose rate drifts. Harmonics make it sharp."""
+    hz = chance.scale(0.8, 6) * np.exp(0.12 * chance.wander(0.1) + 0.12 * chance.wander(2))
+    phase, sharpness = 2 * np.pi * np.cumsum(hz) / chance.rate_hz, chance.between(0, 0.5)
+    wave = sum(sharpness**at * np.cos((at + 1) * phase + chance.between(0, 2)) for at in range(3))
+    return np.asarray(0.5 * wave * np.exp(chance.between(0.2, 0.7) * chance.wander(0.3) - 0.2))
+
+
+class Brain(NamedTuple):
+    background: Floats
+    events: Floats
+
+
+def awake(chance: Chance, head: Head) -> Brain:
+    field = _background(chance, head, chance.between(0.5, 2.1), chance.scale(0.15, 3))
+    for low_hz, high_hz, size, probability in (
+        (8, 12, 2, 0.6),
+        (4, 7, 1.3, 0.3),
+        (14, 28, 0.7, 0.3),
+    ):
+        if chance.happens(probability):
+            field += _rhythm(chance, head, low_hz, high_hz, size)
+    shapes: _Shapes = {k_complex: 3, delta_run: 3.5, spike_waves: 2, evoked: 1}
+    events = 0 * field
+    for _ in range(chance.pick({0: 35 if head.is_ambiguous else 3, 1: 4, 2: 3})):
+        events += _transients(chance, head, shapes, chance.scale(5, 25), chance.scale(3, 16))
+    return Brain(field, events)
+
+
+def rem(chance: Chance, head: Head) -> Brain:
+    field = _background(chance, head, chance.between(1.0, 2.2), chance.scale(0.6, 4))
+    sawtooth = _transients(chance, head, {delta_run: 1}, 20, chance.scale(1, 3))
+    return Brain(field + _rhythm(chance, head, 4, 9, 1), sawtooth)
+
+
+def light_sleep(chance: Chance, head: Head) -> Brain:
+    field = _background(chance, head, chance.between(1.5, 3), chance.scale(0.3, 2))
+    events, size = _transients(chance, head, {evoked: 1}, 20, 10), chance.scale(0.8, 2)
+    for _ in range(2):
+        events += _transients(
+            chance, head, {k_complex: 1}, chance.scale(6, 30), chance.scale(3, 11)
+        )
+    return Brain(size * (field + _rhythm(chance, head, 11, 15, 1)), size * events)
+
+
+def deep_sleep(chance: Chance, head: Head) -> Brain:
+    field = _background(chance, head, chance.between(1.9, 4.2), chance.scale(0.4, 1.5))
+    field += _rhythm(chance, head, 10, 15, 0.4)
+    if chance.happens(0.2):  # Alpha in deep sleep, as older people have.
+        field += _rhythm(chance, head, 7, 11, 1)
+    gap_s, height, size, events = (
+        chance.scale(2, 15),
+        chance.scale(1.5, 9),
+        chance.scale(1.2, 4),
+        0 * field,
+    )
+    for _ in range(chance.pick({0: 1, 3: 6})):  # Slow waves start from several places.
+        events += _transients(chance, head, {k_complex: 8, delta_run: 1}, gap_s, height)
+    return Brain(size * field, size * events)
+
+
+def ill(chance: Chance, head: Head) -> Brain:
+    field = _background(chance, head, chance.between(1, 3.2), chance.scale(0.3, 2))
+    wave = (_periodic_discharges if chance.happens(0.65) else _sustained_rhythm)(chance)
+    wave *= chance.pick({1: 2, -1: 1}) * chance.scale(3, 60)
+    size = chance.scale(0.2, 2)
+    if chance.happens(0.2):  # At the frontal poles, where only their course tells them from blinks.
+        pole = head.blob(somewhere(chance, 1, 8), chance.scale(0.5, 1))
+        return Brain(
+            size * field, size * (np.outer(pole, wave) + 0.2 * _spread(chance, head, wave, 1))
+        )
+    return Brain(size * field, size * _spread(chance, head, wave, 0.8, 35))
+
+
+STATES = {each.__name__: each for each in (awake, rem, light_sleep, deep_sleep, ill)}

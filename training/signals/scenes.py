@@ -1,0 +1,107 @@
+"""A person in one or two states, wearing one rig, for a minute or so."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from streamer.support.compiled import Floats
+from training.signals import brain
+from training.signals.chance import Chance
+from training.signals.equipment import digitise, draw_filters, electrode_noise, lead_muscle
+from training.signals.eyes import draw_eyes
+from training.signals.head import Head, draw_head
+
+SAMPLE_COUNT = 10_240
+_EVENT_CARE = 0.7
+_UNFORESEEN_S = 1.2  # Or the gates would have to take each blink for the first slow wave.
+# How likely each state is to come first, and second. Only blinks can start the blinks' gate.
+_FOR_BLINKS = (
+    {"awake": 80, "light_sleep": 5, "deep_sleep": 11, "ill": 4},
+    {"same": 44, "awake": 4, "rem": 2, "light_sleep": 9, "deep_sleep": 18, "ill": 23},
+)
+_FOR_LEADS = (
+    {"awake": 58, "rem": 16, "light_sleep": 9, "deep_sleep": 15, "ill": 2},
+    {"same": 42, "awake": 6, "rem": 14, "light_sleep": 14, "deep_sleep": 20, "ill": 4},
+)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The signals are (samples, channels): the EEG, then the leads."""
+
+    labels: list[str]
+    rate_hz: float
+    signals: Floats
+    blinks: Floats
+    vertical: Floats
+    horizontal: Floats
+    blink_times_s: list[float]
+    care: Floats
+    """By sample: 1 in disease and in non-REM sleep, less in a waking brain event, or 0."""
+
+
+def _add_recorded_eyes(
+    chance: Chance, head: Head, rest: Floats, events: Floats, parts: Floats
+) -> None:
+    """An experiment: the eyes that some clean leads show are added to the EEG at any size."""
+    count = len(head.labels)
+    rest[count:] *= (share := chance.scale(0.005, 0.3))
+    events[count:] *= share
+    coupling = chance.random.normal(0, chance.scale(0.2, 6), (count, head.lead_count))
+    parts[:, :count] = coupling @ parts[:, count:]
+
+
+def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
+    chance = Chance(seed, SAMPLE_COUNT)
+    has_leads = is_for_leads or chance.happens(0.25)
+    head = draw_head(chance, has_leads)
+    first, second = map(chance.pick, _FOR_LEADS if is_for_leads else _FOR_BLINKS)
+    changed = np.clip((chance.times_s - chance.between(22, 42)) / chance.scale(0.1, 8), 0, 1)
+    states = (
+        [(first, 1 + 0 * changed)]
+        if second == "same"
+        else [(first, 1 - changed), (second, changed)]
+    )
+    is_awake, is_dreaming = (
+        sum((share for state, share in states if state == name), chance.silence())
+        for name in ("awake", "rem")
+    )
+    field, events = np.sum(
+        [share * np.array(brain.STATES[state](chance, head)) for state, share in states], 0
+    )
+    eyes = draw_eyes(chance, head, is_awake, is_dreaming)
+    rest = head.wiring @ (field + electrode_noise(chance, head, is_awake, eyes.lid))
+    events, parts, count = head.wiring @ events, head.wiring @ np.array(eyes[:3]), len(head.labels)
+    if is_for_leads and first == "awake" and second == "same" and chance.happens(0.3):
+        _add_recorded_eyes(chance, head, rest, events, parts)
+    elif has_leads and chance.happens(0.45):  # Well-placed bipolar leads hold little brain.
+        rest[count:] *= (share := chance.scale(0.07, 0.7))
+        events[count:] *= share ** chance.between(0.3, 1)
+    if has_leads and chance.happens(0.25):
+        rest[count:] += lead_muscle(chance, head.lead_count)
+    if has_leads and chance.happens(0.08):  # EEG that is far from the eyes.
+        parts[:, :count] *= chance.scale(0.03, 1)
+    if is_for_leads and chance.happens(0.04):  # The headset slips, and the leads must start anew.
+        slipped = chance.near(chance.between(20, 50), 0, 200)[0]
+        parts[:, :count, slipped] *= chance.random.normal(1, 0.5, (count, 1))
+    is_eyeless = 1 - is_awake - is_dreaming
+    if second != "ill":
+        is_eyeless *= np.interp(chance.times_s - _UNFORESEEN_S, chance.times_s, is_eyeless)
+    is_eventful = ndimage.maximum_filter1d(
+        np.abs(events[:count]).max(0) > 2, round(chance.rate_hz / 2)
+    )
+    care = np.maximum(is_eyeless, _EVENT_CARE * is_eventful * is_awake * (not head.is_ambiguous))
+    amplify = draw_filters(chance, head)
+    rest, (blinks, vertical, horizontal) = amplify(rest + events), amplify(parts)
+    signals = digitise(chance, rest + blinks + vertical + horizontal)
+    return Scene(
+        head.labels,
+        chance.rate_hz,
+        np.ascontiguousarray(signals.T),
+        blinks.T,
+        vertical.T,
+        horizontal.T,
+        eyes.blink_times_s,
+        care,
+    )
