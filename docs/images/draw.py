@@ -1,4 +1,7 @@
-"""Draws the manual's pictures. Run `python -m docs.images.draw` with EEG_STREAMER_DATA set."""
+"""Draws the manual's pictures. Run `python -m docs.images.draw` with EEG_STREAMER_DATA set.
+
+It needs the extras `test` and `bench`.
+"""
 
 import json
 import os
@@ -6,6 +9,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from streamer import Cascade
@@ -57,13 +61,55 @@ def pair(name: str, stage: str, *panels: tuple) -> None:
     plots.save(figure, FOLDER / f"{name}.png")
 
 
+def by_ica(
+    labels: list[str], rate_hz: float, signals: np.ndarray, blinks: np.ndarray
+) -> np.ndarray:
+    """The first channel, less the component that holds most of its blinks, found in hindsight."""
+    raw = mne.io.RawArray(signals.T * 1e-6, mne.create_info(labels, rate_hz, "eeg"), verbose=False)
+    passed = raw.copy().filter(1, 40, verbose=False)
+    ica = mne.preprocessing.ICA(rng=0, max_iter=2000).fit(passed, verbose=False)
+    sizes = ica.get_components()[0] * ica.get_sources(passed).get_data()[:, blinks].mean(1)
+    return ica.apply(raw, exclude=[np.abs(sizes).argmax()], verbose=False).get_data()[0] * 1e6
+
+
+def beside_ica(*people: tuple) -> None:
+    figure = plots.figure(9.5, 5.4)
+    grid = figure.subplots(3, len(people), sharex="col", sharey="col")
+    for column, (title, name) in zip(grid.T, people, strict=True):
+        case = np.load(DATA / f"people/recordings/{name}.npz")
+        labels, rate_hz, signals = (
+            list(case["labels"]),
+            float(case["rate"]),
+            case["x"].astype(float),
+        )
+        signals -= Cascade(labels, rate_hz).process(signals).artifacts["mains"]  # ICA would add it.
+        blinks = case["events"]
+        start_s = blinks[len(blinks) // 2] / rate_hz - 2
+        ahead = Cascade(labels, rate_hz, config={"cascade": {"lookahead_s": 0.1}})
+        outputs = {
+            f"{title}: no delay": Cascade(labels, rate_hz).process(signals).cleaned[:, 0],
+            "With 0.1 s of look-ahead": ahead.process(signals).cleaned[ahead.delay_samples :, 0],
+            "ICA, offline": by_ica(labels, rate_hz, signals, blinks),
+        }
+        shown = np.arange(round(start_s * rate_hz), round((start_s + 8) * rate_hz))
+        for axes, (method, output) in zip(column, outputs.items(), strict=True):
+            for trace, colour, label in (
+                (signals[:, 0], "#aaa", "before"),
+                (output, CLEANED, "after"),
+            ):
+                level_uv = np.median(trace[shown])
+                axes.plot(
+                    shown / rate_hz, trace[shown] - level_uv, colour, linewidth=0.7, label=label
+                )
+            axes.set_title(method, fontsize=10, loc="left")
+            axes.set(ylabel=f"{labels[0]}, µV", xmargin=0)
+        column[-1].set(xlabel="s")
+    grid[0, 0].legend(ncols=2, fontsize=8, loc="upper right")
+    plots.save(figure, FOLDER / "before-and-after.png")
+
+
 def traces() -> None:
-    pair(
-        "before-and-after",
-        "eog",
-        ("Usual: eight channels, no eye lead", corpus("no-lead-openbci"), 8, 60),
-        ("Worst of ten people wearing a Muse", corpus("no-lead-muse", 5), 8),
-    )
+    beside_ica(("A usual child", "child-v254"), ("The worst of 14 children", "child-v196"))
     pair(
         "mains",
         "mains",
