@@ -102,6 +102,7 @@ def main() -> None:
         "relay": [sys.executable, "-m", "benchmarks.latency", "--relay", "relay"],
         "daemon": [*DAEMON, "daemon"],
         "bci": [*DAEMON, "bci", "--preset", "bci"],
+        "sleep": [*DAEMON, "sleep", "--preset", "sleep"],
         "viewed": [*DAEMON, "viewed", "--http", str(port)],
     }
     routes: dict[str, Route] = {}

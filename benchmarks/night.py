@@ -38,7 +38,7 @@ def measure(source: Path, output: Path, *flags: str | Path) -> str:
 
 
 def main() -> None:
-    Cascade(["Cz", "ECG"], 250)  # Fills the cache.
+    Cascade(["Cz", "ECG"], 250, "sleep")  # Fills the cache.
     for hours in [int(each) for each in sys.argv[1:]] or [8, 80]:
         with tempfile.TemporaryDirectory() as folder:
             names = [Path(folder, name) for name in ("a.hea", "b.edf", "c.bdf", "d.hea")]
@@ -50,6 +50,8 @@ def main() -> None:
                 )
             taken = measure(names[0], names[1], "--force", "--report", Path(folder, "report.html"))
             print(f"{hours} h, .hea to .edf with a report: {taken}")
+            taken = measure(names[0], names[1], "--force", "--preset", "sleep")
+            print(f"{hours} h, .hea to .edf with the preset sleep: {taken}")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ MOVED = {
     "streamer.stages.asef": "streamer.stages.published.asef",
     "streamer.stages.hum": "streamer.stages.mains",
     "streamer.stages.ocular": "streamer.stages.eog",
-    "streamer.stages.regression": "streamer.stages.ecg._regression",
+    "streamer.stages.regression": "streamer.stages.ecg",
     "streamer.stages.sine": "streamer.stages.published.sine",
     "streamer.stages.taps": "streamer.stages.published.taps",
     "streamer.streams": "streamer.signals.streams",

@@ -54,6 +54,7 @@ class Health(_Snapshot):
     delay_samples: int = 0
     delay_ms: float = 0.0
     mains_hz: float | None = None
+    heart_rate_bpm: float | None = None
     stages: dict[str, StageHealth] = {}
     references: dict[str, ReferenceHealth] = {}
     events: dict[str, int] = {}

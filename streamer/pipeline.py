@@ -22,6 +22,7 @@ from streamer.timing.even import EvenStamps
 from streamer.timing.history import StampHistory
 from streamer.timing.reference import Reference
 
+_SHIFT_S = 0.02  # What was learnt from a reference that was so far off is wrong.
 _PLAUSIBLE_STEP_UV = (0.2, 5000.0)  # For the largest recent step from sample to sample.
 
 
@@ -151,7 +152,12 @@ class Pipeline:
         if not len(times_s):
             return []
         eeg = block.samples[:, self.eeg_indices]
-        columns = [each.read(times_s, newest_s, self.clock.lead_s, eeg) for each in self.references]
+        columns = []
+        for each in self.references:
+            lag_s = each.lag_s
+            columns.append(each.read(times_s, newest_s, self.clock.lead_s, eeg))
+            if abs(each.lag_s - lag_s) > _SHIFT_S:
+                self.cascade.restart_stages(self.cascade.stages_using(each.labels))
         gaps = [(int(at), int(skips[at])) for at in np.flatnonzero(skips >= 0)]
         return self._clean_across(block, np.hstack(columns), gaps)
 
@@ -234,8 +240,10 @@ class Pipeline:
             found["wrong_rate"] += f", so hum may stay; set source.rate_hz = {rate_hz:g}"
         for label, why in self.bad_channels().items():
             found[f"bad_channel:{label}"] = f"channel {label} is bad: {why}"
+        silent = [each for each in self.references if each.health().state in ("absent", "silent")]
+        excused = self.cascade.stages_using([label for each in silent for label in each.labels])
         for name, status in self.cascade.status().items():
-            if status.problem:
+            if status.problem and not (name in excused and status.state == "no_reference"):
                 found[f"uncorrected:{name}"] = f"stage {name}: {status.problem}"
             for label in status.withheld_from:
                 found[f"harm:{name}:{label}"] = (

@@ -27,7 +27,9 @@ SHORT = {
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
 
 
-@pytest.mark.parametrize("cases", ["scorecard", "corpus", "blinks", "ahead", "sleep", "discharges"])
+@pytest.mark.parametrize(
+    "cases", ["scorecard", "corpus", "blinks", "ahead", "sleep", "discharges", "heart"]
+)
 def test_what_was_reached_still_is(data, cases):
     program = [data / cases / "score.py"]
     if not program[0].exists():

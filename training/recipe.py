@@ -57,7 +57,8 @@ def start_process(seed: int) -> None:
 
 
 def some_events(recipe: Recipe, half: int) -> Floats:
-    """The classifier's features do not depend on any weights."""
+    """The classifier's features hardly depend on the weights, so any will do."""
+    start_process(recipe.seed)
     weights, rows = classifier_weights(new_classifier()), []
     for number in range(half, recipe.event_scenes, 2):
         scene = draw_scene([recipe.seed, 0, number], is_for_leads=False)

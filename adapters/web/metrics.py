@@ -35,6 +35,7 @@ def _single_values(health: Health) -> Mapping[str, tuple[float | None, str]]:
         "backlog_samples": (health.backlog_samples, "Received and not yet processed."),
         "delay_seconds": (health.delay_ms / 1000, "The declared delay."),
         "mains_hertz": (health.mains_hz, "The mains frequency, while hum is found."),
+        "heart_rate_bpm": (health.heart_rate_bpm, "The pulse, while beats are found."),
     }
 
 

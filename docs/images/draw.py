@@ -11,6 +11,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import wfdb
 
 from streamer import Cascade
 from streamer.adapters import plots
@@ -26,6 +27,11 @@ def scorecard(name: str) -> tuple[list[str], float, np.ndarray]:
     return list(case["labels"]), float(case["rate"]), case["x"].astype(float)
 
 
+def slp41() -> tuple[list[str], float, np.ndarray]:
+    record = wfdb.rdrecord(str(DATA / "recordings/slpdb/slp41"), channel_names=["EEG (C4-A1)"])
+    return ["C4-A1"], record.fs, 1000 * record.p_signal
+
+
 def corpus(name: str, part: int = 0) -> tuple[list[str], float, np.ndarray]:
     spec = json.loads((DATA / "corpus/cases.json").read_text())[name]["parts"][part]
     case, rig = np.load(DATA / f"corpus/recordings/{spec['file']}.npz"), spec["eeg"] | spec["leads"]
@@ -36,7 +42,7 @@ def corpus(name: str, part: int = 0) -> tuple[list[str], float, np.ndarray]:
 def panel(axes, title, recording, span_s, start_s=None, channel=0, stage="eog") -> None:
     """Without a start, the stretch is the one around the stage's largest estimate."""
     labels, rate_hz, signals = recording
-    cascade = Cascade(labels, rate_hz, "bci" if stage == "bursts" else "default")
+    cascade = Cascade(labels, rate_hz, {"bursts": "bci", "ecg": "sleep"}.get(stage, "default"))
     cleaned, artifacts = cascade.process(signals)
     cleaned, removed = (
         each[cascade.delay_samples :, channel] for each in (cleaned, artifacts[stage])
@@ -119,8 +125,8 @@ def traces() -> None:
     pair(
         "ecg",
         "ecg",
-        ("Real heartbeats in sleep EEG", scorecard("real-heart-slp41"), 3, 40),
-        ("Fails: the first beats pass", scorecard("real-heart-slp41"), 5, 0),
+        ("Real heartbeats in sleep EEG, with no lead", slp41(), 5, 39.5),
+        ("Fails: muscle hides the beats", slp41(), 7, 50),
     )
     pair(
         "eog",

@@ -1,7 +1,6 @@
 """Fits the configured stages to a source's channels."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamer.config import CascadeSettings
 from streamer.errors import InputError
@@ -49,11 +48,9 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
     ]
     stages = [(stage, _references(stage, montage)) for stage in settings.resolved_stages()]
     references = sorted({index for _, indices in stages for index in indices})
-    steps, lookahead_samples = [], math.floor(settings.resolved_lookahead_s() * rate_hz + 1e-9)
-    for stage, indices in stages:
-        if stage.needs_references and not indices:
-            summary.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
-            continue
+    steps: list[Step] = []
+    lines, left_s = [], settings.resolved_lookahead_s()
+    for stage, indices in reversed(stages):  # The later a stage, the more it gains by look-ahead.
         layout = Layout(
             rate_hz=rate_hz,
             eeg_labels=tuple(labels[index] for index in eeg),
@@ -62,12 +59,15 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
             reference_labels=tuple(labels[index] for index in indices),
             spared_channels=tuple(eeg.index(index) for index in indices if index in eeg),
             mains_hz=settings.mains_hz,
-            lookahead_samples=lookahead_samples,
         )
-        lookahead_samples -= stage.lookahead_samples(layout)
-        steps.append(Step(stage, layout, settings.is_guarded()))
+        layout = replace(layout, lookahead_samples=layout.samples_in(left_s))
+        if not indices and not stage.runs_without_references(layout):
+            lines.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
+            continue
+        left_s -= stage.lookahead_samples(layout) / rate_hz
+        steps.insert(0, Step(stage, layout, settings.is_guarded()))
         using = f", from {listing(layout.reference_labels)}" if indices else ""
         if stage.wanted_references and not indices:
             using = " in the EEG alone"
-        summary.append(f"stage {stage.name}: {stage.describe()}{using}")
-    return Plan(eeg, eeg + references, steps, summary)
+        lines.append(f"stage {stage.name}: {stage.describe()}{using}")
+    return Plan(eeg, eeg + references, steps, summary + lines[::-1])

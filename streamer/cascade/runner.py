@@ -1,6 +1,6 @@
 """Runs the stages in order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -16,7 +16,14 @@ from streamer.errors import InputError
 from streamer.signals.channels import Montage, resolve_montage
 from streamer.signals.limits import check_shape
 from streamer.signals.streams import Channel
-from streamer.stages.base import BLOCK_SAMPLES, Eventful, Restartable, Shaping, StageStatus
+from streamer.stages.base import (
+    BLOCK_SAMPLES,
+    DelaysReferences,
+    Eventful,
+    Restartable,
+    Shaping,
+    StageStatus,
+)
 from streamer.support.compiled import Floats
 from streamer.support.delay import DelayLine
 
@@ -41,7 +48,8 @@ class _Slot:
         )
         self._before = DelayLine(delay, layout.eeg_count, np.nan)
         self._cleaned = DelayLine(delay, layout.eeg_count, 0.0)
-        self._references = DelayLine(delay, layout.column_count - layout.eeg_count, np.nan)
+        left_samples = 0 if isinstance(self.stage, DelaysReferences) else delay
+        self._references = DelayLine(left_samples, layout.column_count - layout.eeg_count, np.nan)
 
     def wait(self, before: Floats, signals: Floats, cleaned: Floats) -> None:
         self._before.shift(before)
@@ -154,6 +162,21 @@ class Cascade:
         self._screen.skip()
         for slot in self._slots:
             slot.stage.skip(sample_count)
+
+    def stages_using(self, labels: Collection[str]) -> list[str]:
+        """The names of the stages whose references are all among these channels."""
+        return [
+            slot.step.settings.name
+            for slot in self._slots
+            if (own := slot.step.layout.reference_labels) and set(own) <= set(labels)
+        ]
+
+    def restart_stages(self, names: Collection[str]) -> None:
+        """Make them forget what they learnt, as when their references were shifted in time."""
+        for slot in self._slots:
+            if slot.step.settings.name in names and isinstance(slot.stage, Restartable):
+                for channel in range(len(self._eeg)):
+                    slot.stage.restart(channel)
 
     def rewind(self) -> None:
         """Keep what was learnt, and take the next chunk as the same recording's first."""

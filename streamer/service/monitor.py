@@ -67,9 +67,9 @@ class Monitor:
         if pipeline is None:
             return health
         cascade = pipeline.cascade
-        mains_hz = next(
-            (each.mains_hz for each in cascade.status().values() if each.mains_hz), None
-        )
+        statuses = cascade.status().values()
+        mains_hz = next((each.mains_hz for each in statuses if each.mains_hz), None)
+        rate_bpm = next((each.heart_rate_bpm for each in statuses if each.heart_rate_bpm), None)
         return health.model_copy(
             update={
                 "source": pipeline.stream.name,
@@ -81,6 +81,7 @@ class Monitor:
                 "delay_samples": pipeline.delay_samples,
                 "delay_ms": 1000 * pipeline.delay_samples / pipeline.rate_hz,
                 "mains_hz": mains_hz and round(mains_hz, 3),
+                "heart_rate_bpm": rate_bpm and round(rate_bpm, 1),
                 "stages": self._stages(pipeline),
                 "events": dict.fromkeys(KINDS, 0) | cascade.event_counts(),
                 "bad_channels": pipeline.bad_channels(),

@@ -1,5 +1,6 @@
 """What the cascade gives a stage, and what it expects back."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
@@ -44,6 +45,10 @@ class Layout:
     def eeg_count(self) -> int:
         return len(self.eeg_labels)
 
+    def samples_in(self, duration_s: float) -> int:
+        """Whole ones, so that a delay is never more than was allowed."""
+        return math.floor(duration_s * self.rate_hz + 1e-9)
+
 
 @dataclass(frozen=True)
 class StageStatus:
@@ -60,6 +65,7 @@ class StageStatus:
     corrects_from: CorrectsFrom | None = None
     problem: str | None = None
     """What it sees and cannot correct now, in words for a user."""
+    heart_rate_bpm: float | None = None
 
 
 class Stage(Protocol):
@@ -88,6 +94,13 @@ class Restartable(Protocol):
 
     def restart(self, channel: int) -> None:
         """Forget what was learnt about one EEG channel."""
+
+
+@runtime_checkable
+class DelaysReferences(Protocol):
+    """A stage that cleans the reference columns too, and so delays them itself."""
+
+    delays_references: bool
 
 
 @runtime_checkable
@@ -124,6 +137,10 @@ class StageSettings(Settings):
     def gains_from_a_first_pass(self) -> bool:
         """Whether what it has learnt of a recording helps when that is played again."""
         return True
+
+    def runs_without_references(self, layout: Layout) -> bool:
+        """Whether it is kept when the source has none of them, given this look-ahead."""
+        return not self.needs_references
 
     def lookahead_samples(self, layout: Layout) -> int:
         """How much of `layout.lookahead_samples` it takes."""

@@ -77,9 +77,9 @@ def inlined(function: _Function) -> _Function:
 
 
 @functools.cache
-def _dtype(fields: tuple[tuple[str, str, tuple[int, ...]], ...]) -> np.dtype[Any]:
+def _dtype(names: tuple[str, ...]) -> np.dtype[Any]:
     """One object a layout: at every call, numba would compare an equal one field by field."""
-    return np.dtype(list(fields), align=True)
+    return np.dtype([(name, "f8") for name in names], align=True)
 
 
 def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -> Records:
@@ -91,17 +91,24 @@ def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -
 
 def records(count: int, fields: str, **values: ArrayLike) -> Records:
     """Zeroed state whose float fields a kernel reads by name. Cheaper to pass than a tuple."""
-    names = [*fields.split(), *values]
-    return _filled(count, _dtype(tuple((name, "f8", ()) for name in names)), values)
+    return _filled(count, _dtype((*fields.split(), *values)), values)
 
 
-def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:
-    """Zeroed records with the fields that `layout` annotates, each a `float` or has a shape."""
+@functools.cache
+def _dtype_of(layout: type) -> np.dtype[Any]:
     fields = []
     for name, hint in get_type_hints(layout, include_extras=True).items():
         kind, shape = get_args(hint) or (hint, ())
-        fields.append((name, "f4" if kind == Singles else "f8", shape))
-    return _filled(count, _dtype(tuple(fields)), values)
+        if kind != Singles and kind != Floats and kind is not float:
+            fields.append((name, _dtype_of(kind), shape))
+        else:
+            fields.append((name, np.dtype("f4" if kind == Singles else "f8"), shape))
+    return np.dtype(fields, align=True)
+
+
+def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:
+    """Zeroed records with the fields that `layout` annotates: floats, arrays, or other layouts."""
+    return _filled(count, _dtype_of(layout), values)
 
 
 def follow_share(corner_hz: float, rate_hz: float) -> float:

@@ -81,15 +81,18 @@ def test_a_signal_drains_and_exits_0_and_triggers_are_carried(launch, number):
     assert not pylsl.resolve_byprop("type", "Artifact", timeout=1)
 
 
-def test_replayed_slp41_loses_its_qrs_spikes(launch, data):
+@pytest.mark.parametrize(("preset", "aside"), [("default", '["BP"]'), ("sleep", '["BP", "ECG"]')])
+def test_replayed_slp41_loses_its_qrs_spikes(launch, data, preset, aside):
     path = data / "recordings/slpdb/slp41"
-    daemon = launch("run", "--replay", path, "--speed", 30, "--loop", "--wait-for-consumer")
+    flags = "--speed", 30, "--loop", "--wait-for-consumer", "--preset", preset
+    daemon = launch("run", "--replay", path, *flags, env={"EEG_STREAMER_CHANNELS__OTHER": aside})
     cleaned, stamps = Client("slp41-cleaned").take(15_000)
     record = wfdb.rdrecord(str(path))
     ecg, eeg = (1000 * record.p_signal[5000:, column] for column in (0, 2))
     assert ratio_db(beat_locked(eeg, ecg, 250), beat_locked(cleaned[5000:, 0], ecg, 250)) > 6
     np.testing.assert_allclose(np.diff(stamps), 0.004, atol=1e-9)
-    assert "other channels: BP" in daemon.log
+    assert ("beat-locked template in the EEG alone" in daemon.log) == (preset == "sleep")
+    assert f"other channels: {'ECG, ' * (preset == 'sleep')}BP" in daemon.log
 
 
 def test_replay_stands_in_for_an_amplifier_and_ends_with_the_record(launch, tmp_path):

@@ -180,5 +180,7 @@ def test_clean_says_where_the_guard_stepped_in(tmp_path):
 
 @pytest.mark.parametrize("name", preset_names())
 def test_only_the_published_presets_run_unguarded(name):
-    assert CascadeSettings(preset=name).is_guarded() == (name in ("default", "leads-only", "bci"))
+    assert CascadeSettings(preset=name).is_guarded() == (
+        name in ("default", "leads-only", "bci", "sleep")
+    )
     assert CascadeSettings(preset=name, guard=True).is_guarded()

@@ -49,8 +49,8 @@ def test_artifacts_are_added_at_the_chosen_snr():
 def test_on_the_simulator_the_default_beats_every_published_preset(tmp_path):
     (table,) = evaluate("--plot", tmp_path / "plot.png")["tables"]
     ranked = [row["cascade"] for row in sorted(table["rows"], key=lambda row: -row["snr_db"])]
-    assert {*ranked[:3]} == {"default", "leads-only", "bci"}
-    assert len(ranked) == 12
+    assert {*ranked[:4]} == {"default", "leads-only", "bci", "sleep"}
+    assert len(ranked) == 13
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -33,8 +33,8 @@ def test_stages_share_it():
 
 
 def test_the_presets_keep_their_delays():
-    delays = [Cascade(["Fp1"], 250, name).delay_samples for name in ("default", "bci")]
-    assert delays == [0, 12]
+    delays = [Cascade(["Fp1"], 250, name).delay_samples for name in ("default", "bci", "sleep")]
+    assert delays == [0, 12, 25 + 62]
 
 
 @pytest.mark.parametrize("lookahead_s", [-0.1, 2.1, float("nan")])

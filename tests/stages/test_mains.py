@@ -112,3 +112,18 @@ def test_hum_from_a_clock_that_is_far_off_is_down_20_db_within_8_s(rate_hz, main
     phase = wandering_phase(rate_hz, mains_hz, 12)
     eeg, hum = brain(len(phase), 4), 40 * np.cos(phase)
     assert rms((cleaned(eeg + hum, rate_hz) - eeg)[8 * rate_hz :]) < 0.1 * rms(hum)
+
+
+@pytest.mark.parametrize("rate_hz", [200, 250, 1000])
+@pytest.mark.parametrize("jump", [3, 0.2, -1, 1j])
+def test_with_lookahead_a_jump_leaves_no_spike(rate_hz, jump):
+    phase, at = wandering_phase(rate_hz, 50, 22), 20 * rate_hz + 7
+    eeg, hum = brain(len(phase), 4), 300 * np.exp(1j * phase)
+    hum[at:] *= jump
+    peaks_uv = []
+    for lookahead_s in (0, 0.1):
+        cascade = unguarded(numbered(4), rate_hz, "mains", lookahead_s=lookahead_s)
+        output = cascade.process(eeg + hum.real).cleaned[cascade.delay_samples :]
+        peaks_uv.append(np.abs(output - eeg[: len(output)])[at - rate_hz :].max())
+    assert peaks_uv[0] > 100
+    assert peaks_uv[1] < 25

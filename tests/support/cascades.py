@@ -3,10 +3,10 @@
 from streamer import Cascade
 
 
-def unguarded(labels, rate_hz, *kinds):
+def unguarded(labels, rate_hz, *kinds, **more):
     """The default cascade, or only these stages, with no guard to hide a fault."""
     stages = {"stages": [{"kind": kind} for kind in kinds]} if kinds else {}
-    return Cascade(labels, rate_hz, config={"cascade": {"guard": False, **stages}})
+    return Cascade(labels, rate_hz, config={"cascade": {"guard": False, **stages, **more}})
 
 
 def numbered(count):

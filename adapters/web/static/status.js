@@ -35,6 +35,7 @@ export function showHealth(instance, health) {
     Delay: `${Math.round(health.delay_ms)} ms`,
     Rate: rate ? `${rate.toFixed(1)} Hz` : "–",
     Mains: mains ? `${mains.toFixed(2)} Hz` : "–",
+    Pulse: health.heart_rate_bpm ? `${Math.round(health.heart_rate_bpm)} a minute` : "–",
     "Samples lost": health.samples_lost,
     "Blinks / bursts": `${health.events.blink ?? 0} / ${health.events.burst ?? 0}`,
   };

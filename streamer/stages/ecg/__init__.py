@@ -1,43 +1,37 @@
-"""The default heartbeat canceller.
+"""The default heartbeat canceller, with or without a lead.
 
-Its regressors are, in this order: each lead, made free of movement (_beats); its slope within the
-QRS complex; a few bumps locked to that complex, for what no lead explains (the papers' "artificial
-ECG"); and each lead between the complexes, whose P and T waves may couple differently. Nothing is
-locked to the beat beyond the QRS complex, because the brain's own response lies there.
+Each channel is brain, plus a share of the lead, plus a QRS complex of its own at every beat
+(_template). One column times the beats (_timing), as probabilities (_tracker), and each possible
+beat is subtracted by its probability. Nothing is locked to the beat beyond the QRS complex, because
+the brain's own response lies there.
 
 The other stages' references are cleaned too, or an eye lead would bring its heartbeat into the EEG.
 """
 
+import math
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from streamer.signals.channels import ReferenceRole
-from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
+from streamer.stages.base import CorrectsFrom, Layout, Stage, StageSettings, StageState, StageStatus
+from streamer.stages.ecg import _state
 from streamer.stages.ecg._cancel import cancel
-from streamer.stages.ecg._state import BUMPS, TEMPLATE_S, Fit, Lead, Pair, Regressor
 from streamer.support.compiled import Floats, Records, allocate, follow_share
 
 __all__ = ["EcgSettings", "EcgStage"]
 
-_BAND_HZ = (15.0, 50.0)  # Where the QRS complex stands out from the EEG most.
-_COHERENT_S = 0.016  # In that band the EEG gives one independent value in this time.
-_EPOCH_S = 1.0  # About a beat.
-_MEMORY_S = 300.0  # A sleeper keeps one posture for minutes.
-_GLIDE_S = 0.2  # New weights take over within this time, so that the output gets no step.
-# Mean squared z-scores below which a group's weights stay 0. Chance gives 1. A wrong weight costs
-# the more, the more of its regressor's power lies outside the band that teaches.
-_LEAD_EVIDENCE = 6.0
-_SLOPE_EVIDENCE = 2.0
-_BUMP_EVIDENCE = 1.7
-_BETWEEN_EVIDENCE = 4.0
-
+_LOOKAHEAD_S = 0.25  # By then a beat's probability is final.
+_LEADLESS_S = 0.15  # The least that shows a whole complex before its start is due.
+_HISTORY_S = 16.0
 _BASELINE_HZ = 0.7  # Just below a slow pulse.
 _SLOW_HZ = 5.0  # Movement lies below, and muscle above.
-_SLOPE_HZ = 80.0  # Above the complex, so that a lead minus its low-pass is its slope.
-_QRS_HZ = 10.0  # P and T waves lie below.
-_TEMPLATE_RATE_HZ = 500.0  # A beat holds nothing faster.
-_MOVEMENT_S = 0.3  # Noise is judged between two complexes.
+_PATIENCE_S = 10.0  # Before a lead without beats is reported.
+
+
+def _can_use_eeg(layout: Layout) -> bool:
+    return layout.lookahead_samples >= max(layout.samples_in(_LEADLESS_S), 1)
 
 
 class EcgSettings(StageSettings):
@@ -48,89 +42,98 @@ class EcgSettings(StageSettings):
     def wanted_references(self) -> ReferenceRole:
         return "ecg"
 
+    def runs_without_references(self, layout: Layout) -> bool:
+        return _can_use_eeg(layout)
+
+    def lookahead_samples(self, layout: Layout) -> int:
+        return min(layout.lookahead_samples, layout.samples_in(_LOOKAHEAD_S))
+
     def build(self, layout: Layout) -> Stage:
         return EcgStage(layout)
 
     def describe(self) -> str:
-        return "regression on the lead and its beats"
+        return "beat-locked template"
 
 
-def _leads(layout: Layout) -> Records:
-    rate_hz = layout.rate_hz
-    return allocate(
-        Lead,
-        len(layout.reference_columns),
-        column=layout.reference_columns,
-        step_s=1 / rate_hz,
-        template_rate_hz=min(rate_hz, _TEMPLATE_RATE_HZ),
-        baseline_share=follow_share(_BASELINE_HZ, rate_hz),
-        slow_share=follow_share(_SLOW_HZ, rate_hz),
-        slope_share=follow_share(_SLOPE_HZ, rate_hz),
-        qrs_share=follow_share(_QRS_HZ, rate_hz),
-        feature_share=follow_share(_BAND_HZ[1], rate_hz),
-        movement_share=1 / (_MOVEMENT_S * rate_hz),
-    )
-
-
-def _regressors(lead_count: int) -> Records:
-    groups = [(1, _LEAD_EVIDENCE)] * lead_count + [(1, _SLOPE_EVIDENCE)] * lead_count
-    groups += [(BUMPS, _BUMP_EVIDENCE)] + [(1, _BETWEEN_EVIDENCE)] * lead_count
-    sizes = [size for size, _ in groups]
-    return allocate(
-        Regressor,
-        sum(sizes),
-        group=np.repeat(range(len(groups)), sizes),
-        least_evidence=np.repeat([evidence for _, evidence in groups], sizes),
-    )
-
-
-def _fit(layout: Layout) -> Records:
-    rate_hz = layout.rate_hz
-    fit = allocate(
-        Fit,
-        channels=layout.column_count,
-        leads=len(layout.reference_columns),
-        highpass_share=follow_share(_BAND_HZ[0], rate_hz),
-        lowpass_share=follow_share(_BAND_HZ[1], rate_hz),
-        coherent_samples=max(_COHERENT_S * rate_hz, 1),
-        epoch_samples=_EPOCH_S * rate_hz,
-        memory_samples=_MEMORY_S * rate_hz,
-        glide_step=1 / (_GLIDE_S * rate_hz),
-        is_enabled=1.0,
-        level_uv=np.nan,
-    )
-    fit["is_enabled"][0, [*layout.spared_channels, *layout.reference_columns]] = 0
-    return fit
+def _heart(layout: Layout) -> Records:
+    hearts, leads = allocate(_state.Heart), layout.reference_columns
+    rig, template, lead = (hearts[0][part] for part in ("rig", "template", "lead"))
+    rig["step_s"] = 1 / layout.rate_hz
+    rig["frame_samples"] = math.ceil(layout.rate_hz / _state.MOST_FRAME_RATE_HZ)
+    rig["frame_s"] = frame_s = rig["frame_samples"] / layout.rate_hz
+    rig["peak"], rig["reach"] = round(_state.BEFORE_S / frame_s), round(_state.QRS_S / frame_s)
+    rig["points"] = rig["peak"] + round(_state.AFTER_S / frame_s)
+    rig["eeg_count"], rig["can_use_eeg"] = layout.eeg_count, _can_use_eeg(layout)
+    rig["lead_count"], rig["lead_columns"][: len(leads)] = len(leads), leads
+    rig["is_enabled"], rig["last_uv"], rig["level_uv"] = 1.0, np.nan, np.nan
+    rig["is_enabled"][[*layout.spared_channels, *leads]] = 0.0
+    before, after = (round(each / frame_s) for each in _state.TEMPLATE_S)
+    rig["first"], rig["width"] = rig["peak"] - before, (width := before + after)
+    template["harmonics"] = count = max(min(_state.HARMONICS, width), 0)
+    cosines = np.cos(np.outer(np.arange(count), np.pi * (np.arange(width) + 0.5)) / width)
+    template["cosines"][:count, :width] = cosines
+    template["sines"][1:count, :width] = 2 * cosines[1:].cumsum(1) / width  # Without the trend.
+    lead["baseline_share"] = follow_share(_BASELINE_HZ, layout.rate_hz)
+    lead["slow_share"] = follow_share(_SLOW_HZ, layout.rate_hz)
+    return hearts
 
 
 class EcgStage:
-    delay_samples = 0
+    delays_references = True
 
     def __init__(self, layout: Layout) -> None:
-        self._fit, self._leads, self._eeg_count = _fit(layout), _leads(layout), layout.eeg_count
-        self._regressors = _regressors(len(self._leads))
-        size, points = len(self._regressors), TEMPLATE_S * min(layout.rate_hz, _TEMPLATE_RATE_HZ)
-        self._normals, factors = np.zeros((2, size, size, layout.column_count))
-        templates = np.zeros((len(self._leads), int(points) + 2))
-        pairs = allocate(Pair, size * size).reshape(size, size)
-        learnt = self._regressors, pairs, self._normals, factors
-        self._state = self._fit, self._leads, templates, *learnt
-        self.skip(0)
+        self.delay_samples, self._layout = EcgSettings().lookahead_samples(layout), layout
+        hearts, columns = _heart(layout), layout.column_count
+        self._rig, self._tracker, self._template, self._lead = (
+            hearts[0][part] for part in ("rig", "tracker", "template", "lead")
+        )
+        frames = min(round(_HISTORY_S / self._rig["frame_s"]), _state.HISTORY)
+        self._past = np.full((frames, columns), np.nan)
+        self._complexes_uv = np.zeros((int(self._rig["width"]) + 1, columns))
+        line = np.full((self.delay_samples + 1, columns), np.nan)
+        self._whitener = hearts[0]["whitener"]
+        self._cancel = partial(cancel, hearts, self._past, self._complexes_uv, line)
 
     def process(self, signals: Floats, artifact: Floats) -> None:
-        cancel(*self._state, signals, artifact)
+        self._cancel(signals, artifact)
 
     def skip(self, sample_count: int) -> None:
-        self._leads["since_beat_s"], self._leads["fade"] = 10.0, 0.0
+        rig, tracker = self._rig, self._tracker
+        rig["level_uv"] = rig["last_uv"] = np.nan
+        interval = max(int(tracker["interval"]), 1)
+        tracker["chance"] = (np.arange(_state.AGES) < interval) / interval
+        is_held = tracker["likely_ages"] > rig["peak"] if self.delay_samples else False
+        tracker["likely_chances"] *= is_held
+        tracker["recent_count"] = self._lead["fade"] = 0.0
 
     def restart(self, channel: int) -> None:
-        self._normals[..., channel] = self._fit["noise_uv2"][0, channel] = 0.0
-        for name in self._regressors.dtype.names or ():
-            if self._regressors[name].ndim == 2:
-                self._regressors[name][:, channel] = 0.0
+        self._template["beats"][channel] = self._template["lead_share"][channel] = 0.0
+        self._complexes_uv[:, channel] = 0.0
 
     def status(self) -> StageStatus:
-        if not self._leads["fade"].any():
-            return StageStatus("no_reference")
-        is_subtracting = self._regressors["weight"][:, : self._eeg_count].any()
-        return StageStatus("active" if is_subtracting else "idle")
+        rig, tracker, layout = self._rig, self._tracker, self._layout
+        is_on_lead = bool(tracker["is_sure"] and tracker["is_on_lead"])
+        is_missing = bool((rig["missing_s"][list(layout.reference_columns)] > 0.5).all())
+        is_late = rig["frames"] * rig["frame_s"] > _PATIENCE_S
+        problem = None
+        if layout.reference_columns and is_late and not is_on_lead:
+            why = "is missing or flat" if is_missing else "shows no heartbeat above its noise"
+            instead = "; beats are found in the EEG" if tracker["is_sure"] else ""
+            problem = f"lead {', '.join(layout.reference_labels)} {why}{instead}"
+        source: CorrectsFrom | None = "leads" if is_on_lead or not is_missing else None
+        if rig["can_use_eeg"] and not is_on_lead and (is_missing or is_late):
+            source = "eeg"
+        if not tracker["is_sure"]:
+            is_lacking = bool(layout.reference_columns) and (is_missing or is_late)
+            state: StageState = "no_reference" if is_lacking else "idle"
+            return StageStatus(state, corrects_from=source, problem=problem)
+        count = layout.eeg_count
+        is_active = (
+            self._template["lead_share"][:count].any() or self._complexes_uv[:, :count].any()
+        )
+        return StageStatus(
+            "active" if is_active else "idle",
+            corrects_from=source,
+            problem=problem,
+            heart_rate_bpm=float(60 / (tracker["interval"] * rig["frame_s"])),
+        )

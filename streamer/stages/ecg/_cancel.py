@@ -1,63 +1,91 @@
-"""What happens at every sample: make the regressors, subtract them, and learn."""
+"""What happens at every sample."""
 
-from streamer.stages.ecg._beats import can_teach, follow
-from streamer.stages.ecg._regression import end_epoch_when_due, estimate, learn
-from streamer.stages.ecg._state import BUMPS
+import math
+
+from streamer.stages.ecg._lead import denoise
+from streamer.stages.ecg._state import Lead, Rig, Tracker
+from streamer.stages.ecg._timing import follow_beats
+from streamer.stages.ecg._tracker import settle
 from streamer.support.compiled import Floats, Records, helper, kernel
 
-_BUMP_S = 0.012  # Eight of them span the QRS complex.
+_HELD_S = 0.03  # A channel's last value stands in for it this long.
 
 
 @helper
-def _bump(offset: float) -> float:
-    """A quadratic B-spline."""
-    distance = abs(offset)
-    return 0.75 - distance**2 if distance < 0.5 else 0.5 * max(1.5 - distance, 0.0) ** 2
+def _listen(rig: Rig, values: Floats, held: Floats) -> None:
+    for column in range(len(values)):
+        value, is_missing = values[column], math.isnan(values[column])
+        held[column] = value
+        rig.missing_s[column] = missing_s = (
+            rig.missing_s[column] + rig.step_s if is_missing else 0.0
+        )
+        value = rig.last_uv[column] if is_missing and missing_s <= _HELD_S else value
+        rig.present_s[column] = rig.present_s[column] + rig.step_s if missing_s < 1 else 0.0
+        rig.last_uv[column] = value
+        rig.sum_uv[column] += value
 
 
 @helper
-def _fill(leads: Records, templates: Floats, values: Floats, regressors: Records) -> bool:
-    """Return whether this sample may teach."""
-    count, is_teaching, timer = len(leads), True, -1
-    for index in range(count):
-        lead = leads[index]
-        follow(lead, templates[index], values[int(lead.column)])
-        whole, slope = regressors[index], regressors[count + index]
-        between, outside = regressors[2 * count + BUMPS + index], 1 - lead.inside
-        whole.value = lead.shown * lead.value_uv
-        slope.value = lead.shown * lead.inside * (lead.value_uv - lead.smooth_uv)
-        between.value = outside * whole.value
-        # What is not locked to the beat may be hum that the EEG shares, so it teaches nothing.
-        loose_uv = lead.shown * outside * lead.trusted_rest_uv
-        whole.taught_value, between.taught_value = whole.value - loose_uv, between.value - loose_uv
-        slope.taught_value = slope.value
-        # A young template still holds the lead's noise, which can match the EEG's by chance.
-        between.noise_power = outside * lead.fast_uv2 * lead.learning_share
-        if lead.shown > 0:
-            timer = index if timer < 0 else timer
-            is_teaching &= can_teach(lead)
-    lead = leads[max(timer, 0)]
-    for number in range(BUMPS):
-        bump = regressors[2 * count + number]
-        bump.value = bump.taught_value = lead.shown * _bump(lead.since_beat_s / _BUMP_S - number)
-    return is_teaching and timer >= 0
+def _end_frame(rig: Rig, steps_uv: Floats) -> None:
+    for column in range(len(steps_uv)):
+        level_uv, rig.sum_uv[column] = rig.sum_uv[column] / rig.frame_samples, 0.0
+        steps_uv[column], rig.level_uv[column] = level_uv - rig.level_uv[column], level_uv
+    rig.position, rig.frames = 0.0, rig.frames + 1
+
+
+@helper
+def _add_beats(
+    rig: Rig, tracker: Tracker, lead: Lead, complexes_uv: Floats, offset: float
+) -> tuple[float, float]:
+    """Each possible beat, by its probability. Returns the lead's, and the chance of a complex."""
+    beat_uv, inside = 0.0, 0.0
+    for index in range(int(tracker.likely_count * tracker.is_sure)):
+        age = tracker.likely_ages[index]
+        chance, place = tracker.share * tracker.likely_chances[index], age + offset
+        if 0 <= place < rig.points - 1:
+            point, later = int(place), chance * (place - int(place))
+            beat_uv += (chance - later) * lead.beat_uv[point] + later * lead.beat_uv[point + 1]
+            inside += chance * (abs(place + 1 - rig.peak) < rig.reach)
+            point -= int(rig.first) - 1
+            if 0 <= point < len(complexes_uv) - 1:
+                this_uv, next_uv = complexes_uv[point], complexes_uv[point + 1]
+                for column in range(len(this_uv)):
+                    rig.estimate_uv[column] += (chance - later) * this_uv[column] + later * next_uv[
+                        column
+                    ]
+    return beat_uv, min(inside, 1.0)
 
 
 @kernel
 def cancel(
-    fits: Records,
-    leads: Records,
-    templates: Floats,
-    regressors: Records,
-    pairs: Records,
-    normals: Floats,
-    factors: Floats,
+    hearts: Records,
+    past: Floats,
+    complexes_uv: Floats,
+    line: Floats,
     signals: Floats,
     artifact: Floats,
 ) -> None:
-    fit = fits[0]
+    """`past` holds the frames' steps, and `line` is the delay."""
+    heart = hearts[0]
+    rig, tracker, template, lead = heart.rig, heart.tracker, heart.template, heart.lead
+    delay = (len(line) - 1 - (rig.frame_samples - 1) / 2) / rig.frame_samples
     for sample in range(len(signals)):
-        is_teaching = _fill(leads, templates, signals[sample], regressors)
-        learn(fit, regressors, pairs, signals[sample], is_teaching)
-        estimate(fit, regressors, signals[sample], artifact[sample])
-        end_epoch_when_due(fit, regressors, pairs, normals, factors, is_teaching)
+        values, found = signals[sample], artifact[sample]
+        _listen(rig, values, line[int(rig.samples) % len(line)])
+        rig.samples, rig.position = rig.samples + 1, rig.position + 1
+        if rig.position == rig.frame_samples:
+            _end_frame(rig, past[int(rig.frames) % len(past)])
+            follow_beats(heart, past, complexes_uv)
+            settle(rig, tracker, rig.points + max(delay, 0.0) + 2)
+        for column in range(len(values)):
+            rig.estimate_uv[column] = 0.0
+        due, lead_uv = line[int(rig.samples) % len(line)], 0.0
+        offset = rig.position / rig.frame_samples - delay
+        beat_uv, inside = _add_beats(rig, tracker, lead, complexes_uv, offset)
+        if tracker.is_sure and tracker.is_on_lead:
+            lead_uv = denoise(rig, lead, due[int(heart.whitener.column)], beat_uv, inside)
+        for column in range(len(values)):
+            rig.estimate_uv[column] += lead_uv * template.lead_share[column]
+            values[column] = due[column] - rig.estimate_uv[column]
+        for column in range(len(found)):
+            found[column] = 0.0 if math.isnan(due[column]) else rig.estimate_uv[column]

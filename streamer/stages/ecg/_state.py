@@ -1,113 +1,159 @@
-"""What the heartbeat canceller remembers. A `_share` is a one-pole filter's step."""
+"""What the heart stage remembers. It finds and learns beats in frames of one or more samples."""
 
-from streamer.support.compiled import Row
+from typing import Annotated
+
+from streamer.support.compiled import ROW_LENGTH, Floats, Row
 
 TINY = 1e-100  # Keeps divisions finite, and decaying values out of the slow denormal range.
-TEMPLATE_S = 0.75  # From the QRS complex to the next P wave, at rest.
-BUMPS = 8
+MOST_FRAME_RATE_HZ = 260.0  # A beat holds little above a quarter of it.
+HISTORY = 4096  # Frames, at most.
+BEFORE_S, AFTER_S = 0.24, 0.5  # A beat's span about its QRS complex, from the P to the T wave.
+QRS_S = 0.09  # On each side.
+TEMPLATE_S = 0.17, 0.12  # Before and after it. The EEG may show a beat before the lead does.
+POINTS, AGES = 208, 640  # Frames in that span, and in the longest interval, at most.
+HARMONICS = 31  # Of the template's cosine series: up to 52 Hz.
+ORDER = 12  # Of the autoregressive model of the background.
+
+ByFrame = Annotated[Floats, (HISTORY,)]
+ByPoint = Annotated[Floats, (POINTS,)]
+ByAge = Annotated[Floats, (AGES,)]
+ByHarmonic = Annotated[Floats, (HARMONICS, ROW_LENGTH)]
+
+
+class Rig:
+    """The channels, and times in frames. A beat's point 0 is where its span begins."""
+
+    step_s: float
+    frame_samples: float
+    frame_s: float
+    position: float  # Samples into the frame.
+    samples: float
+    frames: float
+    eeg_count: float
+    can_use_eeg: float
+    peak: float  # The point in the middle of the QRS complex,
+    reach: float  # which extends this far to each side.
+    first: float  # The template's first point, and its length.
+    width: float
+    points: float
+    lead_count: float
+    lead_columns: Row
+    is_enabled: Row
+
+    last_uv: Row
+    missing_s: Row
+    present_s: Row
+    sum_uv: Row
+    level_uv: Row  # The last frame's mean.
+    estimate_uv: Row
+
+
+class Whitener:
+    """A prediction error filter on one column's steps from frame to frame."""
+
+    column: float
+    taps: Annotated[Floats, (ORDER + 1,)]
+    lags: Annotated[Floats, (ORDER + 1,)]
+    earlier: Annotated[Floats, (ORDER + 1,)]
+    error_uv2: float
+    power_uv2: float  # Of the column itself, above 0.5 Hz.
+    steps_uv: ByFrame
+    tapered_uv: ByFrame
+
+
+class Search:
+    """A look for a train of beats in one column's recent past."""
+
+    due_frame: float
+    turns: float
+    white: ByFrame  # In deviations.
+    match: ByFrame  # The matched filter's output, likewise.
+    shape: ByPoint
+    mean_uv: ByPoint
+    pairs: ByAge  # Of candidates, by their interval.
+    frame: ByFrame  # Each candidate's place,
+    score: ByFrame  # the log odds of the best train that ends in it,
+    previous: ByFrame  # and the candidate before it in that train.
+    beats: ByAge
+    beat_count: float
+    interval: float
+    size_z: float
+
+
+class Tracker:
+    """A hidden Markov model, whose state is the age of the last beat."""
+
+    is_tracking: float
+    is_on_lead: float
+    evidence: float  # Recent log odds that there are beats at all.
+    is_proven: float  # The template was learnt from a lead's beats.
+    is_sure: float
+    share: float  # Of each beat that is subtracted.
+    interval: float  # Between beats, and its usual error.
+    spread: float
+    noise_uv2: float  # Of the whitened signal.
+    floor_uv2: float
+    oldest_age: float
+    settled_age: float  # At which a beat's probability is final.
+    pending: float  # The frame at which the next beat to learn began, or 0.
+    beats: float  # In this column.
+    recent: Annotated[Floats, (32,)]  # Their frames, newest first.
+    recent_count: float
+    waited_s: float  # Since a beat was last learnt from.
+    white_uv: ByPoint  # The whitened beat.
+    hazard: ByAge  # The chance that the next beat begins now.
+    chance: ByAge  # That the last beat has this age.
+    moved: ByAge
+    likely_ages: ByAge  # Of the beats that are worth a thought, the last one or earlier ones.
+    likely_chances: ByAge
+    likely_count: float
+
+
+class Template:
+    """Each column's mean QRS complex, as a cosine series of its steps."""
+
+    harmonics: float
+    cosines: Annotated[Floats, (HARMONICS, POINTS)]
+    sines: Annotated[Floats, (HARMONICS, POINTS)]  # Their running sums, scaled to give levels.
+    newest_uv: ByHarmonic
+    mean_uv: ByHarmonic
+    recent_uv: ByHarmonic
+    scatter_uv2: ByHarmonic
+    precision: ByHarmonic  # Of one beat.
+    own_uv: ByHarmonic  # What the lead does not explain.
+    beats: Row
+    weight: Row
+    size_z2: Row  # Of one beat, against the background.
+    lead_share: Row
+    scratch: Annotated[Floats, (2, ROW_LENGTH)]
 
 
 class Lead:
-    column: float
-    step_s: float
-    template_rate_hz: float
+    """The lead in use, as its mean beat and a rest. A `_share` is a one-pole filter's step."""
+
     baseline_share: float
     slow_share: float
-    slope_share: float
-    qrs_share: float
-    feature_share: float
-    movement_share: float
-    fade: float  # 0 while the lead is missing.
-    shown: float  # The same, and 0 while it is too noisy.
-
-    level_uv: float  # The detector's band-pass filter, and what comes out of it.
-    feature_uv: float
-    top_uv: float  # Its extremes in this window, and in most.
-    bottom_uv: float
-    usual_top_uv: float
-    usual_bottom_uv: float
-    window_s: float
-    size_uv: float  # Of a beat.
-    calm_s: float  # Since the last large deflection.
-    vote: float  # The mean sign of the first ones,
-    sign: float  # and the sign that is used.
-    since_beat_s: float
-    interval_s: float
+    fade: float
     beats: float
-    inside: float  # 1 within the QRS complex.
-
-    beats_weight: float  # Of those in the template.
-    learning_share: float  # This beat's part in it.
-    carried_uv: float  # What the last sample owes to the template's next point.
+    misfit_uv2: float  # Of the usual beat.
+    size_uv: float
+    steps_uv: ByPoint  # From ORDER points before the span, for the whitener.
+    beat_uv: ByPoint  # Their running sum, without a trend, and tapered.
     baseline_uv: float  # The two poles of the rest's high-pass filter.
     drift_uv: float
     slow_rest_uv: float
-    slow_uv2: float  # Noise between the complexes: slow, fast, and in the detector's band.
+    slow_uv2: float  # Noise between the complexes.
     fast_uv2: float
-    clutter_uv2: float
-    trusted_rest_uv: float
-    value_uv: float  # The average beat plus that.
-    smooth_uv: float
+    value_uv: float
 
 
-class Fit:
-    """What the regression keeps for each channel. "White" is within the band that teaches."""
+class Heart:
+    """One record, since every array that a kernel is given costs time."""
 
-    channels: float
-    leads: float
-    highpass_share: float
-    lowpass_share: float
-    coherent_samples: float
-    epoch_samples: float
-    memory_samples: float
-    glide_step: float
-    glide_left: float  # The part of the last change in the weights that is not yet applied.
-    taught_samples: float  # In this epoch.
-    quiet_samples: float  # Before the first.
-    epochs: float
-    steps_left: float  # Of the work that ends one.
-
-    is_enabled: Row
-    estimate_uv: Row
-    level_uv: Row
-    white_uv: Row
-    quiet_uv2: Row  # White energy before the first epoch,
-    energy_uv2: Row  # and in this one.
-    missing_samples: Row
-    noise_uv2: Row  # What an epoch's fit usually leaves, a sample.
-    trust_per_uv2: Row  # This epoch's weight.
-    keep: Row  # The past's.
-    explained: Row  # The weights' own part in a cross product.
-    evidence: Row  # A group's mean squared z-score.
-
-
-class Regressor:
-    """In µV, except for the bumps, which have no unit."""
-
-    group: float
-    least_evidence: float  # Below this, its group's weights stay 0.
-    value: float
-    taught_value: float  # Without the part that must not teach.
-    noise_power: float
-    level: float
-    white: float
-    taught_peak: float
-    reach: float  # The largest value on which its weights are trusted.
-
-    weight: Row
-    change: Row  # From the weight before.
-    unshrunk_weight: Row
-    cross: Row  # With the white EEG, in this epoch.
-    moment: Row  # The same, weighed and summed over the memory.
-    epoch_score: Row  # The z-score in the orthogonal basis, unscaled, of this epoch,
-    score: Row  # and of the memory.
-    recent_error: Row  # Sums over the last few epochs, which show a change of coupling.
-    recent_variance: Row
-    recent_explained: Row
-
-
-class Pair:
-    """Two regressors in this epoch."""
-
-    product: float
-    factor: float  # Cholesky's; the diagonal holds reciprocals.
+    rig: Rig
+    search: Search
+    tracker: Tracker
+    template: Template
+    lead: Lead
+    whitener: Whitener
+    searched: Whitener

@@ -64,7 +64,7 @@ class EogSettings(StageSettings):
 
 def _lookahead(layout: Layout) -> tuple[int, int]:
     """The longest of the gates' look-aheads that is allowed: its index, and its samples."""
-    delays = (math.floor(each * layout.rate_hz + 1e-9) for each in LOOKAHEADS_S)
+    delays = (layout.samples_in(each) for each in LOOKAHEADS_S)
     return max(each for each in enumerate(delays) if each[1] <= layout.lookahead_samples)
 
 

@@ -44,19 +44,17 @@ def listen(rig: Rig, values: Floats) -> None:
     """Levels are sums of steps, so that no offset, pop, gap or lost channel shows in them."""
     keep = 1 - rig.step_s / _POP_MEMORY_S
     for column in range(len(values)):
-        value, is_missing = values[column], math.isnan(values[column])
-        step_uv = 0.0 if is_missing else value - rig.last_uv[column]
-        rig.last_uv[column] = rig.last_uv[column] if is_missing else value
-        size_uv, largest_uv = (
-            abs(step_uv) * (rig.present_s[column] > 0),
-            rig.largest_step_uv[column],
-        )
-        is_usable = rig.present_s[column] > 0 and size_uv <= _POP_RATIO * largest_uv
-        rig.step_uv[column] = step_uv - rig.drift_uv[column] if is_usable else 0.0
+        last_uv, is_missing = rig.last_uv[column], math.isnan(values[column])
+        rig.last_uv[column] = value = last_uv if is_missing else values[column]
+        step_uv = value - last_uv
+        present_s, largest_uv = rig.present_s[column], rig.largest_step_uv[column]
+        size_uv, steady_uv = abs(step_uv) if present_s > 0 else 0.0, step_uv - rig.drift_uv[column]
+        is_usable = (present_s > 0) & (size_uv <= _POP_RATIO * largest_uv)
+        rig.step_uv[column] = steady_uv if is_usable else 0.0
         reached_uv = size_uv if is_usable else max(size_uv / (2 * _POP_RATIO), 1.5 * largest_uv)
         rig.largest_step_uv[column] = max(keep * largest_uv, reached_uv * (size_uv > 0)) + TINY
         rig.missing_s[column] = missing_s = rig.missing_s[column] + rig.step_s if is_missing else 0
-        rig.present_s[column] = rig.present_s[column] + rig.step_s if missing_s <= _HELD_S else 0.0
+        rig.present_s[column] = present_s + rig.step_s if missing_s <= _HELD_S else 0.0
         rig.level_uv[column] += rig.step_uv[column]
         rig.sum_uv[column] += rig.level_uv[column]
     for pick in range(int(rig.pick_count)):
@@ -165,11 +163,15 @@ def invert_covariance(rig: Rig, is_used: Floats, split: float, matrix: Floats) -
         matrix[pick, pick] *= 1 + _LOADING + 0.3 / (rig.background_s + 0.3)
     for pick in range(count):
         if is_used[pick]:
-            pivot, matrix[pick, pick] = 1 / matrix[pick, pick], 1.0
+            pivot = 1 / matrix[pick, pick]
             for column in range(PICKS):
                 rig.scratch[column] = pivot * matrix[pick, column]
+            rig.scratch[pick] += pivot  # So that the pivot's column becomes the inverse's.
             for other in range(count):
-                factor, matrix[other, pick] = matrix[other, pick], 0.0
-                for column in range(PICKS):
-                    reduced = matrix[other, column] - factor * rig.scratch[column]
-                    matrix[other, column] = rig.scratch[column] if other == pick else reduced
+                row = matrix[other]
+                factor = row[pick] * (other != pick)
+                for column in range(len(row)):
+                    row[column] -= factor * rig.scratch[column]
+            for column in range(PICKS):
+                matrix[pick, column] = rig.scratch[column]
+            matrix[pick, pick] = pivot

@@ -2,8 +2,9 @@
 
 import math
 
+from streamer.stages.mains._hindsight import mend
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
-from streamer.support.compiled import Records, helper
+from streamer.support.compiled import Floats, Records, helper
 
 _FAST_S = 0.008  # Half a cycle, the least in which a sine can be told from a spike.
 _RESCUE_S = 0.06  # The fast notch has settled by then.
@@ -73,7 +74,7 @@ def _hand_over(
 
 
 @helper
-def rescue(hum: Hum, tuning: Tuning, lines: Records, trackers: Records) -> None:
+def rescue(hum: Hum, tuning: Tuning, lines: Records, trackers: Records, held: Floats) -> None:
     """Add the fast notch's estimate where hum has jumped, and at last give it to the slow ones."""
     fundamental, undo = lines[0], complex(tuning.undo_real, tuning.undo_imag)
     carrier = complex(fundamental.cos, fundamental.sin)
@@ -91,4 +92,5 @@ def rescue(hum: Hum, tuning: Tuning, lines: Records, trackers: Records) -> None:
         hum.rescue_samples[column] -= 1
         hum.missing_samples[column] = math.inf
         if hum.rescue_samples[column] == 0:
+            mend(hum, held, column, before + jump, growth)
             _hand_over(hum, lines, trackers, column, jump, growth)

@@ -7,6 +7,7 @@ the high-pass filter's response at the line. Then a += gain d + slope, and slope
 import math
 
 from streamer.stages.mains._frames import advance, begin
+from streamer.stages.mains._hindsight import hold_back, release
 from streamer.stages.mains._jumps import listen, rescue
 from streamer.stages.mains._phase import steer
 from streamer.stages.mains._state import TINY, Hum, Line, Tuning
@@ -88,6 +89,7 @@ def cancel(
     tunings: Records,
     lines: Records,
     trackers: Records,
+    held: Floats,
     signals: Floats,
     artifact: Floats,
 ) -> None:
@@ -100,11 +102,15 @@ def cancel(
         tuned, values, found = tunings[int(hum.option)], signals[sample], artifact[sample]
         _estimate(hum, lines, columns)
         _whiten(hum, values)
+        if held.shape[1] > 1:
+            hold_back(hum, held, values, lines[0])
         if listen(hum, lines[0].cos, lines[0].sin):
-            rescue(hum, tuned[0], lines, trackers)
+            rescue(hum, tuned[0], lines, trackers, held)
         for index in range(len(lines)):
             if tuned[index].nominal_rad:
                 _adapt(hum, tuned[index], lines[index], columns)
+        if held.shape[1] > 1:
+            release(hum, held, values)
         for column in range(len(found)):
             estimate_uv = hum.estimate_uv[column]
             found[column] = 0.0 if math.isnan(values[column]) else estimate_uv

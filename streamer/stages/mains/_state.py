@@ -22,6 +22,7 @@ class Hum:
     rival_frames: float  # For how long the other candidate has been the louder.
     interrupted: float
     skipped_samples: float
+    newest: float  # The row in the delay.
 
     offset_rad: float  # From the nominal frequency.
     steering_rad: float  # Makes up a phase error within one frame.

@@ -1,0 +1,192 @@
+"""Learns each column's mean QRS complex, and keeps of it what chance cannot explain.
+
+In a cosine series of the steps, the EEG's coefficients are nearly independent, so each has a
+variance of its own, and generalised least squares needs no matrix.
+"""
+
+import math
+
+from streamer.stages.ecg._state import ORDER, TINY, Rig, Template
+from streamer.support.compiled import Floats, helper
+
+_MEMORY_BEATS = 300.0  # A sleeper keeps one posture for minutes.
+_RECENT_BEATS = 8.0  # More than a breath, which turns the heart's axis to and fro.
+_CHANGE_Z2, _CHANGE_SHARE = 20.0, 0.3  # The recent beats differ so surely, and by so much.
+# Mean squared z-scores below which a part is left out. Chance gives 1.
+_LEAD_Z2, _OWN_Z2, _POOLED_Z2, _KNOWN_Z2, _BESIDE_Z2 = 5.0, 1.7, 1.35, 0.6, 2.4
+_COMPLEX_S = 0.02, 0.06  # From its middle. Between these it gives way to what lies beside it.
+
+
+@helper
+def _analyse(rig: Rig, past: Floats, template: Template, frame: float) -> None:
+    first, columns = int(frame + rig.first), past.shape[1]
+    for harmonic in range(int(template.harmonics)):
+        newest_uv = template.newest_uv[harmonic]
+        for column in range(columns):
+            newest_uv[column] = 0.0
+    for point in range(int(rig.width)):
+        steps_uv = past[(first + point) % len(past)]
+        for harmonic in range(int(template.harmonics)):
+            weight = template.cosines[harmonic, point]
+            for column in range(columns):
+                template.newest_uv[harmonic, column] += weight * steps_uv[column]
+
+
+@helper
+def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None:
+    """A beat counts for less in a column where something else happened at that time."""
+    _analyse(rig, past, template, frame)
+    count, columns, misfit = int(template.harmonics), past.shape[1], template.scratch[0]
+    for column in range(columns):
+        misfit[column] = 0.0
+    for harmonic in range(count):
+        for column in range(columns):
+            error_uv = template.newest_uv[harmonic, column] - template.mean_uv[harmonic, column]
+            misfit[column] += error_uv**2 * template.precision[harmonic, column] / count
+    for column in range(columns):
+        beats = template.beats[column]
+        weight = 1.0 if beats < 4 else min(2 / (misfit[column] + TINY), 1.0)
+        weight = 0.0 if math.isnan(misfit[column]) else weight
+        template.weight[column], template.beats[column] = weight, min(beats + weight, _MEMORY_BEATS)
+    for harmonic in range(count):
+        mean_uv, recent_uv = template.mean_uv[harmonic], template.recent_uv[harmonic]
+        newest_uv, scatter_uv2 = template.newest_uv[harmonic], template.scatter_uv2[harmonic]
+        for column in range(columns):
+            weight, beats = template.weight[column], template.beats[column] + TINY
+            value_uv = newest_uv[column] if weight > 0 else 0.0
+            error_uv, follow = value_uv - mean_uv[column], weight / beats
+            mean_uv[column] += follow * error_uv
+            scatter_uv2[column] += max(follow, weight / 60) * (
+                (1 - follow) * error_uv**2 - scatter_uv2[column]
+            )
+            follow = max(follow, math.sqrt(weight) / _RECENT_BEATS)
+            recent_uv[column] += follow * (value_uv - recent_uv[column])
+    for harmonic in range(count):
+        below, above = (
+            template.scatter_uv2[max(harmonic - 1, 0)],
+            template.scatter_uv2[min(harmonic + 1, count - 1)],
+        )
+        for column in range(columns):
+            around_uv2 = (below[column] + above[column]) / 4 + template.scatter_uv2[
+                harmonic, column
+            ] / 2
+            is_known = template.beats[column] >= 3 and around_uv2 > TINY
+            template.precision[harmonic, column] = 1 / around_uv2 if is_known else 0.0
+
+
+@helper
+def _sum_products(template: Template, one: Floats, other: Floats, total: Floats) -> None:
+    """Over the harmonics, for each column, in units of one beat's variance."""
+    for column in range(len(total)):
+        total[column] = TINY
+    for harmonic in range(int(template.harmonics)):
+        precision, left, right = template.precision[harmonic], one[harmonic], other[harmonic]
+        for column in range(len(total)):
+            total[column] += precision[column] * left[column] * right[column]
+
+
+@helper
+def notice_changes(template: Template, columns: int) -> None:
+    """Where the recent beats have left the mean, as after a turn in bed, the past is let go."""
+    count, change_z2 = int(template.harmonics), template.scratch[0, :columns]
+    for harmonic in range(count):
+        for column in range(columns):
+            change_uv = template.recent_uv[harmonic, column] - template.mean_uv[harmonic, column]
+            template.own_uv[harmonic, column] = change_uv
+    _sum_products(template, template.own_uv[:], template.own_uv[:], change_z2)
+    _sum_products(template, template.mean_uv[:], template.mean_uv[:], template.size_z2[:columns])
+    for column in range(columns):
+        is_sure = change_z2[column] * (2 * _RECENT_BEATS - 1) > 2 * count + _CHANGE_Z2
+        if is_sure and change_z2[column] > _CHANGE_SHARE**2 * template.size_z2[column]:
+            template.beats[column] = min(template.beats[column], 4.0)
+            for harmonic in range(count):
+                template.mean_uv[harmonic, column] = template.recent_uv[harmonic, column]
+        template.size_z2[column] -= count / max(template.beats[column], 1.0)
+
+
+@helper
+def _trust(needed_z2: float, found_z2: float) -> float:
+    return 1 - min(needed_z2 / (found_z2 + TINY), 1.0) ** 2
+
+
+@helper
+def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, columns: int) -> None:
+    """Split each column's mean into a share of the lead's, as far as that is clear, and its own."""
+    count, own_uv = int(template.harmonics), template.own_uv[:]
+    overlap, energy = template.scratch[0, :columns], template.scratch[1, :columns]
+    for harmonic in range(count):
+        for column in range(columns):
+            own_uv[harmonic, column] = template.mean_uv[harmonic, lead]
+    _sum_products(template, own_uv, template.mean_uv[:], overlap)
+    _sum_products(template, own_uv, own_uv, energy)
+    for column in range(columns):
+        beats = template.beats[column]
+        beats = beats * beats / (beats + 6)  # The variances are themselves estimates.
+        share = overlap[column] / energy[column] * rig.is_enabled[column]
+        explained_z2 = share * overlap[column]
+        likeness = clarity * min(1.2 * explained_z2 / max(template.size_z2[column], TINY), 1.0)
+        template.lead_share[column] = share * likeness * _trust(_LEAD_Z2, beats * explained_z2)
+        template.weight[column] = beats
+    for harmonic in range(count):
+        for column in range(columns):
+            explained_uv = template.lead_share[column] * own_uv[harmonic, column]
+            own_uv[harmonic, column] = template.mean_uv[harmonic, column] - explained_uv
+
+
+@helper
+def _shrink(rig: Rig, template: Template, columns: int) -> None:
+    """Less evidence will do where the heart is known to show, as by the other channels."""
+    count, pooled_z2, trust = template.harmonics, 0.0, template.scratch[0, :columns]
+    for column in range(int(rig.eeg_count)):
+        found_z2 = 1 + template.weight[column] * template.size_z2[column] / count
+        pooled_z2 += min(found_z2, 4.0) / rig.eeg_count
+    _sum_products(template, template.own_uv[:], template.own_uv[:], trust)
+    for column in range(columns):
+        own_z2 = template.weight[column] * trust[column] / count
+        is_known = 1.0 if template.lead_share[column] else min(2 * _trust(_POOLED_Z2, pooled_z2), 1)
+        trust[column] = max(_trust(_OWN_Z2, own_z2), is_known * _trust(_KNOWN_Z2, own_z2))
+    for harmonic in range(int(count)):
+        for column in range(columns):
+            template.own_uv[harmonic, column] *= trust[column] * rig.is_enabled[column]
+
+
+@helper
+def draw_complexes(rig: Rig, template: Template, complexes_uv: Floats) -> None:
+    """Each column's own part, by point. Beside the complex, each harmonic needs evidence too."""
+    count, columns, beside_uv = int(template.harmonics), complexes_uv.shape[1], template.scratch[1]
+    _shrink(rig, template, columns)
+    for point in range(len(complexes_uv)):
+        for column in range(columns):
+            complexes_uv[point, column] = 0.0
+    for harmonic in range(count):
+        own_uv = template.own_uv[harmonic]
+        for column in range(columns):
+            beside_uv[column] = 0.0
+        for near in range(max(harmonic - 1, 0), min(harmonic + 2, count)):
+            for column in range(columns):
+                beside_uv[column] += (
+                    template.own_uv[near, column] ** 2 * template.precision[near, column]
+                )
+        for column in range(columns):
+            found_z2 = template.weight[column] * beside_uv[column] / 3
+            beside_uv[column] = _trust(_BESIDE_Z2, found_z2) * own_uv[column]
+        for point in range(int(rig.width)):
+            away_s = abs(point + 1 + rig.first - rig.peak) * rig.frame_s
+            sine, levels_uv = template.sines[harmonic, point], complexes_uv[point + 1]
+            within = sine * min(
+                max((_COMPLEX_S[1] - away_s) / (_COMPLEX_S[1] - _COMPLEX_S[0]), 0.0), 1.0
+            )
+            for column in range(columns):
+                levels_uv[column] += within * own_uv[column] + (sine - within) * beside_uv[column]
+
+
+@helper
+def mean_steps(rig: Rig, template: Template, column: int, steps_uv: Floats) -> None:
+    """One column's mean beat, which is level outside the complex, after ORDER points of nothing."""
+    first, width = int(rig.first) + ORDER, int(rig.width)
+    for point in range(len(steps_uv)):
+        steps_uv[point] = 0.0
+    for harmonic in range(int(template.harmonics)):
+        size_uv = template.mean_uv[harmonic, column] * (2 if harmonic else 1) / width
+        for point in range(width):
+            steps_uv[first + point] += size_uv * template.cosines[harmonic, point]
