@@ -7,7 +7,7 @@ from streamer.config import as_config
 from streamer.errors import InputError
 
 from .compiling import build_pipeline
-from .files.mne_reader import MneRecording, import_mne
+from .files.formats.mne._reader import MneRecording, import_mne
 from .files.offline import run_tracks
 from .files.track import FrameTrack
 

@@ -7,7 +7,18 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+_FILES = "streamer.adapters.files"
 MOVED = {
+    f"{_FILES}.edf_header": f"{_FILES}.formats.edf._header",
+    f"{_FILES}.edf_reader": f"{_FILES}.formats.edf._reader",
+    f"{_FILES}.edf_writer": f"{_FILES}.formats.edf._writer",
+    f"{_FILES}.fif_writer": f"{_FILES}.formats.mne._writer",
+    f"{_FILES}.mne_reader": f"{_FILES}.formats.mne._reader",
+    f"{_FILES}.wfdb_header": f"{_FILES}.formats.wfdb._header",
+    f"{_FILES}.wfdb_reader": f"{_FILES}.formats.wfdb._reader",
+    f"{_FILES}.wfdb_writer": f"{_FILES}.formats.wfdb._writer",
+    f"{_FILES}.xdf_reader": f"{_FILES}.formats.xdf._reader",
+    f"{_FILES}.xdf_repair": f"{_FILES}.formats.xdf._repair",
     "streamer.channels": "streamer.signals.channels",
     "streamer.compiled": "streamer.support.compiled",
     "streamer.delay": "streamer.support.delay",

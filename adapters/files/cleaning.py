@@ -20,18 +20,18 @@ from streamer.support.text import listing
 
 from ..compiling import build_pipeline
 from .derived import Cleaned, Estimates, NarrowTriggers, Spool
-from .edf_reader import EdfRecording, is_status
-from .edf_writer import write_edf
 from .events import Annotator
-from .fif_writer import write_fif
-from .mne_reader import MneRecording, import_mne
+from .formats.edf._reader import EdfRecording, is_status
+from .formats.edf._writer import write_edf
+from .formats.mne._reader import MneRecording, import_mne
+from .formats.mne._writer import write_fif
+from .formats.wfdb._writer import write_wfdb
+from .formats.xdf._reader import XdfRecording
 from .offline import learn_from, run_tracks
 from .opening import fit_to_file, open_tracks
 from .recording import Recording
 from .remarks import left_alone, pipeline_remarks
 from .track import FrameTrack, Track, damage_of
-from .wfdb_writer import write_wfdb
-from .xdf_reader import XdfRecording
 
 if TYPE_CHECKING:
     from ..report.summary import Summary

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.support.compiled import Floats
 
-from .edf_reader import is_status
+from .formats.edf._reader import is_status
 from .recording import Annotation, Recording, Signal
 
 

@@ -9,9 +9,9 @@ from streamer.errors import InputError
 from streamer.service.discovery import check_usable, matching
 from streamer.signals.channels import ChannelSettings
 
+from .formats.wfdb._header import find_file
 from .recording import Recording
 from .track import FrameTrack, Track, offers_of
-from .wfdb_header import find_file
 
 _FILE_WAIT_S = 1.0  # Nobody waits for a file, so the wait can cover any device's bursts.
 MNE_SUFFIXES = (".vhdr", ".set", ".fif", ".fif.gz")
@@ -50,16 +50,16 @@ def open_recording(path: Path) -> Recording:
     recording: Recording
     with _reading(path):
         if path.suffix.lower() in (".edf", ".bdf", ".rec"):
-            from .edf_reader import EdfRecording
+            from .formats.edf._reader import EdfRecording
 
             recording = EdfRecording(path)
         elif path.name.lower().endswith(MNE_SUFFIXES):
-            from .mne_reader import open_with_mne
+            from .formats.mne._reader import open_with_mne
 
             recording = open_with_mne(path)
         else:
             header = _wfdb_header(path)
-            from .wfdb_reader import WfdbRecording
+            from .formats.wfdb._reader import WfdbRecording
 
             recording = WfdbRecording(header)
     if not recording.frame_count or not recording.signals:
@@ -71,7 +71,7 @@ def open_tracks(path: Path, settings: ChannelSettings) -> Sequence[Track]:
     """The streams that a file holds."""
     if not is_xdf(path):
         return [FrameTrack(open_recording(path), settings)]
-    from .xdf_reader import read_xdf
+    from .formats.xdf._reader import read_xdf
 
     with _reading(path):
         return read_xdf(path)

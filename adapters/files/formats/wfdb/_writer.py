@@ -10,9 +10,9 @@ import numpy as np
 
 from streamer.errors import InputError
 
-from .recording import Annotation, Recording, Signal
-from .scaling import Span, plain_unit, quantise, scan, stored_range
-from .wfdb_reader import WfdbRecording
+from ...recording import Annotation, Recording, Signal
+from ...scaling import Span, plain_unit, quantise, scan, stored_range
+from ._reader import WfdbRecording
 
 _NOTE, _SKIP, _TEXT = 22, 59, 63  # Codes of the annotation format.
 

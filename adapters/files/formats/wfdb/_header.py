@@ -12,7 +12,7 @@ from pathlib import Path
 from streamer.errors import InputError
 from streamer.signals.limits import MAX_CHANNELS
 
-from ..decoding import decode, unix_lines
+from ....decoding import decode, unix_lines
 
 _MOST_BYTES = 4 * 2**20
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

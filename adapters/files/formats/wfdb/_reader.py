@@ -13,8 +13,8 @@ import wfdb
 from streamer.errors import InputError
 from streamer.support.compiled import Floats
 
-from .recording import Annotation, Details, Recording, Signal, check_size, end_of_content
-from .wfdb_header import Header, SignalLine, find_file, read_header
+from ...recording import Annotation, Details, Recording, Signal, check_size, end_of_content
+from ._header import Header, SignalLine, find_file, read_header
 
 _BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3, 24: 24, 32: 32}
 _NOT_ANNOTATIONS = (".hea", ".dat", ".mat", ".edf", ".bdf", ".xdf", ".html")

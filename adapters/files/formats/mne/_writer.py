@@ -13,10 +13,10 @@ from streamer.signals.units import microvolts_per_unit
 from streamer.support.compiled import Floats
 from streamer.support.text import listing
 
-from .edf_reader import is_status
-from .mne_reader import MneRecording, import_mne
-from .recording import Recording
-from .track import FrameTrack
+from ...recording import Recording
+from ...track import FrameTrack
+from ..edf._reader import is_status
+from ._reader import MneRecording, import_mne
 
 
 def _new_info(mne: Any, recording: Recording, track: FrameTrack) -> Any:

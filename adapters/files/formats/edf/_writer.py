@@ -11,11 +11,11 @@ import numpy as np
 
 from streamer.errors import InputError
 
-from . import edf_header as field
-from ._edf_records import Records, plan_records
-from .edf_header import EdfHeader, ascii_field, number_field
-from .recording import Recording, Signal
-from .scaling import Span, plain_unit, quantise, scan, stored_range
+from ...recording import Recording, Signal
+from ...scaling import Span, plain_unit, quantise, scan, stored_range
+from . import _header as field
+from ._header import EdfHeader, ascii_field, number_field
+from ._records import Records, plan_records
 
 
 def _filters(before: bytes, added: str) -> bytes:

@@ -21,9 +21,9 @@ from streamer.signals.units import SCALE_TAGS, microvolts_per_unit, stated_scale
 from streamer.support.compiled import Floats
 from streamer.timing.clock import StreamClock
 
-from .recording import Annotation, Details, Recording, Signal, check_size
-from .track import Track
-from .xdf_repair import whole_chunks
+from ...recording import Annotation, Details, Recording, Signal, check_size
+from ...track import Track
+from ._repair import whole_chunks
 
 
 def _text(node: Any, *tags: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from streamer.errors import InputError
 from streamer.support.compiled import Floats
 
-from .recording import Annotation, Details, Recording, Signal, check_size
+from ...recording import Annotation, Details, Recording, Signal, check_size
 
 _VOLTS = 107  # FIFF_UNIT_V
 _TYPES = {"eeg": "EEG", "eog": "EOG", "ecg": "ECG", "emg": "EMG", "stim": "stim"}

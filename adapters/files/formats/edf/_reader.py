@@ -16,9 +16,9 @@ import numpy as np
 from streamer.errors import InputError
 from streamer.support.compiled import Floats
 
-from . import edf_header as field
-from .edf_header import EdfHeader, read_edf_header, text_of, whole_number
-from .recording import Annotation, Details, Recording, Signal, check_size, end_of_content
+from ...recording import Annotation, Details, Recording, Signal, check_size, end_of_content
+from . import _header as field
+from ._header import EdfHeader, read_edf_header, text_of, whole_number
 
 _ONSET = re.compile(rb"[-+]\d+\.?\d*")
 _LIST = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")

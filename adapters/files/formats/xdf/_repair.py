@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from streamer.errors import InputError
 
-from .recording import end_of_content
+from ...recording import end_of_content
 
 _STREAM_HEADER = b"\2\0"
 # A chunk of samples, or a clock offset, of one of the first 255 streams; or a boundary.

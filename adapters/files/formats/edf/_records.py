@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import date, time
 from typing import Protocol
 
-from . import edf_header as field
-from .edf_header import ascii_field, number_field
-from .edf_reader import EdfRecording
-from .recording import Annotation, Recording
+from ...recording import Annotation, Recording
+from . import _header as field
+from ._header import ascii_field, number_field
+from ._reader import EdfRecording
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 

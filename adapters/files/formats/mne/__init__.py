@@ -1,0 +1,1 @@
+"""All that MNE reads, and FIF."""

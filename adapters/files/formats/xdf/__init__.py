@@ -1,0 +1,1 @@
+"""LabRecorder's XDF."""
