@@ -58,7 +58,7 @@ def build_service(
     finder: Finder = LslFinder(config.source.buffer_s)
     timeline, markers = None, []
     if config.replay.file:
-        tracks = open_tracks(config.replay.file, config.channels)
+        tracks = open_tracks(config.replay.file, config.channels, config.source.rate_hz)
         config = fit_to_file(config, tracks)[0]
         timeline = Timeline(tracks, config.replay, pylsl.local_clock)
         timeline.has_consumer = lambda: False

@@ -10,8 +10,8 @@ from streamer.errors import ConfigError
 _MOST_BYTES = 4 * 2**20
 
 
-def decode(data: bytes) -> str:
-    """UTF-8 or UTF-16, with or without a byte-order mark, and any line ending."""
+def encoding_of(data: bytes) -> str:
+    """From the first four bytes: UTF-8, -16 or -32, with or without a byte-order mark."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -20,7 +20,11 @@ def decode(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
-    return unix_lines(data.decode(encoding))
+    return encoding
+
+
+def decode(data: bytes) -> str:
+    return unix_lines(data.decode(encoding_of(data)))
 
 
 def unix_lines(text: str) -> str:

@@ -50,6 +50,8 @@ def main() -> None:
                 )
             taken = measure(names[0], names[1], "--force", "--report", Path(folder, "report.html"))
             print(f"{hours} h, .hea to .edf with a report: {taken}")
+            print(f"{hours} h, .hea to .csv: {measure(names[0], table := Path(folder, 'e.csv'))}")
+            print(f"{hours} h, .csv to .bdf: {measure(table, names[2], '--force')}")
             taken = measure(names[0], names[1], "--force", "--preset", "sleep")
             print(f"{hours} h, .hea to .edf with the preset sleep: {taken}")
 

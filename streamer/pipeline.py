@@ -11,7 +11,7 @@ import numpy as np
 from streamer.cascade import Cascade, Result
 from streamer.cascade.events import Event
 from streamer.config import Config
-from streamer.signals.channels import resolve_montage, resolve_scales
+from streamer.signals._description import describe
 from streamer.signals.devices import recognise
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Flags, Floats
@@ -68,7 +68,7 @@ class Pipeline:
         stream, self._recognised = recognise(stream, config.channels)
         self._channels, self._is_smoothed = stream.channels, config.output.stamps == "smoothed"
         self.rate_hz = config.source.rate_hz or stream.rate_hz
-        self.montage = resolve_montage(stream.channels, config.channels, stream.type)
+        self.montage, found = describe(stream, config.channels)
         self.eeg_indices = list(self.montage.indices("eeg"))
         wait_s = config.source.reference_wait_s if config.references else 0.0
         self.references = [Reference(each, self.rate_hz, wait_s) for each in config.references]
@@ -85,7 +85,7 @@ class Pipeline:
         self.cascade = Cascade(self.whole_montage, self.rate_hz, config=config)
         self._wait_samples = round(wait_s * self.rate_hz)
         self.delay_samples = self._wait_samples + self.cascade.delay_samples
-        scales = resolve_scales(stream.channels, self.montage.roles, config.channels)
+        scales = [None if each.role == "other" else each.scale_uv for each in found]
         self.scales_uv = np.array([scale or 1.0 for scale in scales])
         self._unscaled = [self.montage.labels[i] for i in self.eeg_indices if scales[i] is None]
         self.event_listeners: list[Callable[[Event, float], None]] = []

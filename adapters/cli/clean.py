@@ -15,37 +15,34 @@ from streamer.errors import ConfigError
 from streamer.support.text import plain
 
 from ..config_file import load_config
+from ..files.formats import WFDB, WRITTEN, format_of, stem_of
 from . import options
-
-_WRITTEN = (".edf", ".bdf", ".fif", ".hea", ".dat")
-_DEFAULT_OUTPUT = {".edf": ".edf", ".rec": ".edf", ".bdf": ".bdf", ".xdf": ".bdf"}
-_DEFAULT_OUTPUT |= dict.fromkeys((".vhdr", ".set", ".fif", ".gz"), ".fif")
-_READ = (*_DEFAULT_OUTPUT, ".hea", ".dat", ".mat")
 
 
 def _recording_path(path: Path, flag: str) -> Path:
-    if path.suffix.lower() not in _WRITTEN:
-        raise ConfigError(f"{flag} {path}: should end in .edf, .bdf, .fif or .hea (WFDB)")
-    return path if path.suffix.lower() in (".edf", ".bdf", ".fif") else path.with_suffix(".hea")
-
-
-def _stem(path: Path) -> str:
-    return path.stem.removesuffix(".fif") if path.suffix.lower() in _READ else path.name
+    if path.suffix.lower() not in WRITTEN:
+        raise ConfigError(
+            f"{flag} {path}: should end in .edf, .bdf, .fif, .csv, .tsv or .hea (WFDB)"
+        )
+    return path.with_suffix(".hea") if format_of(path) is WFDB else path
 
 
 def _for_file(path: Path | None, source: Path) -> Path | None:
-    return path and path.with_name(f"{_stem(source)}-{path.name}").absolute()
+    return path and path.with_name(f"{stem_of(source)}-{path.name}").absolute()
 
 
 def clean(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="EDF, BDF, XDF, WFDB, BrainVision, EEGLAB or FIF."),
+        typer.Argument(metavar="FILE...", help="EDF, BDF, XDF, WFDB, CSV, or what MNE reads."),
     ],
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="An .edf, .bdf, .fif or .hea file, or a folder."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="An .edf, .bdf, .fif, .csv or .hea file, or a folder.",
         ),
     ],
     config_file: options.ConfigOption = None,
@@ -57,7 +54,7 @@ def clean(
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page to look at.")
     ] = None,
     file_format: Annotated[
-        Literal["edf", "bdf", "wfdb", "fif"] | None,
+        Literal["edf", "bdf", "wfdb", "fif", "csv"] | None,
         typer.Option("--format", help="For a folder. Default: the input's, or BDF or FIF."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
@@ -74,6 +71,7 @@ def clean(
         bool, typer.Option("--learn-first", help="Learn first, so as to clean the start too.")
     ] = False,
     lookahead: options.Lookahead = None,
+    rate: options.Rate = None,
 ) -> None:
     """Clean recordings with the same cascade as a live stream."""
     from ..files.batch import clean_files
@@ -85,7 +83,8 @@ def clean(
         "lowpass_hz": lowpass,
         "lookahead_s": lookahead,
     }
-    config = load_config(config_file, {f"cascade.{key}": value for key, value in flags.items()})
+    flags = {f"cascade.{key}": value for key, value in flags.items()}
+    config = load_config(config_file, {**flags, "source.rate_hz": rate})
     make_job = partial(Job, force=force, annotate=annotate, learn_first=learn_first)
     artifacts = artifacts and _recording_path(artifacts, "--artifacts")
     to_folder = output.is_dir() or not output.suffix
@@ -106,10 +105,8 @@ def clean(
             return
         planned: dict[Path, Job] = {}
         for source in files:
-            suffix = _DEFAULT_OUTPUT.get(
-                f".{file_format}" if file_format else source.suffix.lower(), ".hea"
-            )
-            target = (output / f"{_stem(source)}{suffix}").absolute()
+            suffix = format_of(Path(f"a.{file_format}") if file_format else source).default_output
+            target = (output / f"{stem_of(source)}{suffix}").absolute()
             job = make_job(
                 source.absolute(),
                 target,
@@ -120,8 +117,7 @@ def clean(
             first = planned.setdefault(target, job).source
             # A record's header and its samples name one recording.
             if first != job.source and (
-                first.parent != job.source.parent
-                or {first.suffix.lower(), source.suffix.lower()} & _DEFAULT_OUTPUT.keys()
+                first.parent != job.source.parent or {format_of(first), format_of(source)} != {WFDB}
             ):
                 raise ConfigError(f"{first} and {source} would both be written to {target}")
         states = Counter[str]()

@@ -78,7 +78,9 @@ def check(config_file: options.ConfigArgument = None, preset: options.Preset = N
 
         Guard(config.http)  # Reads the token.
     if config.replay.file:
-        config, track = fit_to_file(config, open_tracks(config.replay.file, config.channels))
+        config, track = fit_to_file(
+            config, open_tracks(config.replay.file, config.channels, config.source.rate_hz)
+        )
         lines = Pipeline(track.stream, config).summary()
     else:
         lines = _cascade_lines(config)

@@ -76,6 +76,7 @@ def run(
         str | None, typer.Option(metavar="NAME", help="Publish NAME-cleaned and so on.")
     ] = None,
     lookahead: options.Lookahead = None,
+    rate: options.Rate = None,
 ) -> None:
     """Clean a live stream or a replayed file, and publish the result over LSL."""
     set_up_early_logging(log_format)
@@ -85,6 +86,7 @@ def run(
         )
     flags = {
         "source.name": stream,
+        "source.rate_hz": rate,
         "source.source_id": source_id,
         "output.name": output_name,
         "references": [{"type": each} for each in reference] if reference else None,
@@ -128,11 +130,13 @@ def replay(
     start: options.Start = None,
     loop: options.Loop = None,
     wait_for_consumer: options.Wait = None,
+    rate: options.Rate = None,
 ) -> None:
     """Publish a recording as a raw LSL stream, standing in for an amplifier."""
-    config = load_config(config_file, _replay_flags(file, speed, start, loop, wait_for_consumer))
+    flags = _replay_flags(file, speed, start, loop, wait_for_consumer)
+    config = load_config(config_file, {**flags, "source.rate_hz": rate})
     set_up_logging(config.log)
-    _broadcast(open_tracks(file, config.channels), config.replay)
+    _broadcast(open_tracks(file, config.channels, config.source.rate_hz), config.replay)
 
 
 def simulate(

@@ -44,3 +44,9 @@ Lookahead = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="Let the stages delay by up to this, to clean better."),
 ]
+Rate = Annotated[
+    float | None,
+    typer.Option(
+        metavar="HZ", help="The EEG's sample rate, if its source states none or a wrong one."
+    ),
+]

@@ -7,34 +7,29 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamer.config import Config
 from streamer.errors import InputError
 from streamer.pipeline import Pipeline
-from streamer.signals.channels import ChannelSettings
 from streamer.signals.limits import MIN_RATE_HZ
 from streamer.support.text import listing
 
 from ..compiling import build_pipeline
-from .derived import Cleaned, Estimates, NarrowTriggers, Spool
+from ..report.findings import cautions, stage_lines
+from ..report.summary import Summary
+from ._described import Described
+from .derived import Cleaned, Estimates, Spool
 from .events import Annotator
-from .formats.edf._reader import EdfRecording, is_status
-from .formats.edf._writer import write_edf
-from .formats.mne._reader import MneRecording, import_mne
-from .formats.mne._writer import write_fif
-from .formats.wfdb._writer import write_wfdb
-from .formats.xdf._reader import XdfRecording
+from .formats import format_of
+from .formats.mne._reader import import_mne
+from .formats.xdf._recording import XdfRecording
 from .offline import learn_from, run_tracks
 from .opening import fit_to_file, open_tracks
 from .recording import Recording
 from .remarks import left_alone, pipeline_remarks
 from .track import FrameTrack, Track, damage_of
-
-if TYPE_CHECKING:
-    from ..report.summary import Summary
 
 _CLEANING_SHARE = 0.7  # Of the progress bar.
 
@@ -60,23 +55,9 @@ def _check_free(target: Path, recording: Recording, force: bool) -> None:
         raise InputError(f"{target} exists; give another name, or --force to replace a file")
 
 
-def _write(
-    recording: Recording, source: Recording, path: Path, settings: ChannelSettings
-) -> list[str]:
-    suffix = path.suffix.lower()
-    is_bdf = isinstance(source, EdfRecording) and source.header.sample_bytes == 3
-    if suffix == ".fif":
-        if isinstance(source, XdfRecording):  # It has applied the labels, and added channels.
-            settings = settings.model_copy(update={"labels": ()})
-        return write_fif(recording, source, path, settings)
-    if suffix == ".hea":
-        return write_wfdb(
-            recording, source, path, is_bdf or isinstance(source, XdfRecording | MneRecording)
-        )
-    if suffix == ".edf" and is_bdf and any(is_status(each.label) for each in recording.signals):
-        remark = "Status keeps its triggers, the low 16 bits; EDF has no room for the other 8"
-        return [remark, *write_edf(NarrowTriggers(recording), source, path, 2)]
-    return write_edf(recording, source, path, 2 if suffix == ".edf" else 3)
+def _write(recording: Recording, source: Recording, path: Path) -> list[str]:
+    remarks: list[str] = format_of(path).module("_writer").write_file(recording, source, path)
+    return remarks
 
 
 def _passes(recording: Recording, track: Track, config: Config) -> Sequence[tuple[Track, int]]:
@@ -111,19 +92,24 @@ def _clean(
     scratch: Path,
     annotator: Annotator | None,
     progress: Callable[[float], None],
-) -> tuple[list[Spool], "Summary | None", list[str]]:
-    spools, summary, passes = [], None, _passes(recording, main, job.config)
-    remarks = damage_of(tracks)
+) -> tuple[list[Spool], Summary, list[str]]:
+    spools, passes = [], _passes(recording, main, job.config)
+    remarks = [*damage_of(tracks), *recording.damage]
     for number, (track, size) in enumerate(passes):
         pipeline = _build_pipeline(track, job.config)
         if job.learn_first:
             learn_from(pipeline, track, tracks)
         if annotator and not number:
             pipeline.event_listeners.append(annotator)
-        if job.report and not number:
-            from ..report.summary import Summary
-
-            summary = Summary(pipeline, track.duration_s, recording.details)
+        if not number:
+            summary = Summary(
+                pipeline,
+                recording.duration_s
+                if isinstance(track, FrameTrack)
+                else min(track.duration_s, 2 * recording.duration_s),
+                recording.details,
+                bool(job.report),
+            )
             stages = job.config.cascade.resolved_stages()
             summary.filters = {each.name for each in stages if each.kind == "filter"}
         eeg = pipeline.eeg_indices
@@ -144,7 +130,7 @@ def _clean(
                 estimates = list(output.artifacts.values())
                 removed = np.array(estimates if job.artifacts else [sum(estimates)], np.float32)
                 file.write(removed[:, :, own].swapaxes(0, 1).tobytes())
-                if summary and not number:
+                if not number:
                     summary.add(output)
                 progress(
                     _CLEANING_SHARE
@@ -152,6 +138,7 @@ def _clean(
                     / len(passes)
                 )
         remarks += pipeline_remarks(pipeline)
+    summary.finish()
     return spools, summary, remarks
 
 
@@ -166,7 +153,7 @@ def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) 
 
 def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> list[str]:
     """Return what the user should know about the result. `progress` gets the share that is done."""
-    tracks = open_tracks(job.source, job.config.channels)
+    tracks = open_tracks(job.source, job.config.channels, job.config.source.rate_hz)
     config, track = fit_to_file(job.config, tracks)
     job = replace(job, config=config)
     recording = (
@@ -201,15 +188,11 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             alone = left_alone(recording, spools, track, config)
             added = annotator.annotations(recording.duration_s) if annotator else []
             cleaned = Cleaned(recording, spools, config.cascade.prefilter(), added)
-            remarks += _write(cleaned, recording, staged[job.output], config.channels)
+            described = Described(cleaned, track.stream, config.channels)
+            remarks += _write(described, recording, staged[job.output])
             if job.artifacts:
-                _write(
-                    Estimates(recording, spools),
-                    recording,
-                    staged[job.artifacts],
-                    ChannelSettings(),
-                )
-            if job.report and summary:
+                _write(Estimates(recording, spools), recording, staged[job.artifacts])
+            if job.report:
                 from ..report.page import render
 
                 page = render(job.source.name, summary, job.config, remarks, alone)
@@ -224,4 +207,6 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
         raise InputError(f"cannot write {job.output}: {error.strerror}") from None
     progress(1.0)
     lists = [f"left alone ({why}): {listing(labels, 64)}" for why, labels in alone.items()]
-    return list(dict.fromkeys(remarks + lists))
+    return list(
+        dict.fromkeys([*stage_lines(summary, config), *cautions(summary), *remarks, *lists])
+    )

@@ -3,7 +3,7 @@
 The output's scale must be known before its first sample, so what was removed waits in a spool file.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from streamer.support.compiled import Floats
 
-from .formats.edf._reader import is_status
 from .recording import Annotation, Recording, Signal
 
 
@@ -32,8 +31,8 @@ class Spool:
         return np.pad(values, (0, count * frame - len(values))).reshape(shape).astype(np.float64)
 
 
-class _View(Recording):
-    def __init__(self, source: Recording, spools: Sequence[Spool]) -> None:
+class View(Recording):
+    def __init__(self, source: Recording, spools: Sequence[Spool] = ()) -> None:
         self._source, self._spools = source, spools
         self.path, self.files, self.details = source.path, source.files, source.details
         self.frame_count, self.frame_s = source.frame_count, source.frame_s
@@ -43,7 +42,7 @@ class _View(Recording):
         return sorted([*self._source.annotations(), *self.added], key=lambda note: note.onset_s)
 
 
-class Cleaned(_View):
+class Cleaned(View):
     def __init__(
         self,
         source: Recording,
@@ -52,10 +51,12 @@ class Cleaned(_View):
         added: Sequence[Annotation] = (),
     ) -> None:
         super().__init__(source, spools)
-        self.added = added
+        self.added, self.mirrors_source = added, True
         changed = {index for spool in spools for index in spool.channels}
         self.signals = [
-            replace(signal, step=0.0, prefilter=prefilter) if index in changed else signal
+            replace(signal, step=0.0, prefilter=prefilter, is_cleaned=True)
+            if index in changed
+            else signal
             for index, signal in enumerate(source.signals)
         ]
 
@@ -69,7 +70,7 @@ class Cleaned(_View):
         return list(values.values())
 
 
-class Estimates(_View):
+class Estimates(View):
     def __init__(self, source: Recording, spools: Sequence[Spool]) -> None:
         super().__init__(source, spools)
         self.signals = [
@@ -79,6 +80,8 @@ class Estimates(_View):
                 spool.samples_per_frame,
                 0.0,
                 0.0,
+                role="other",
+                kind="voltage",
             )
             for spool in spools
             for layer in spool.layers
@@ -91,15 +94,17 @@ class Estimates(_View):
         return [columns[index] for index in indices]
 
 
-class NarrowTriggers(_View):
-    """A BDF's Status with only its triggers, which fit into EDF."""
+class NarrowTriggers(View):
+    """Keeps the low 16 bits of a BioSemi's trigger channels, whose other bits are its status."""
 
-    def __init__(self, source: Recording) -> None:
-        super().__init__(source, ())
-        self.added = source.added
+    def __init__(self, source: Recording, indices: Collection[int] | None = None) -> None:
+        super().__init__(source)
+        self.added, self.mirrors_source = source.added, source.mirrors_source
+        named = [at for at, each in enumerate(source.signals) if each.label.casefold() == "status"]
+        self._indices = named if indices is None else indices
         self.signals = [
-            replace(each, edf_fields=()) if is_status(each.label) else each
-            for each in source.signals
+            replace(each, is_regridded=True) if at in self._indices else each
+            for at, each in enumerate(source.signals)
         ]
 
     def annotations(self) -> list[Annotation]:
@@ -107,4 +112,4 @@ class NarrowTriggers(_View):
 
     def read(self, first: int, count: int, indices: Sequence[int]) -> list[Floats]:
         pairs = zip(indices, self._source.read(first, count, indices), strict=True)
-        return [each % 2**16 if is_status(self.signals[at].label) else each for at, each in pairs]
+        return [each % 2**16 if at in self._indices else each for at, each in pairs]

@@ -9,16 +9,13 @@ from streamer.errors import InputError
 from streamer.service.discovery import check_usable, matching
 from streamer.signals.channels import ChannelSettings
 
+from .formats import FORMATS, WFDB, format_of
 from .formats.wfdb._header import find_file
 from .recording import Recording
 from .track import FrameTrack, Track, offers_of
 
 _FILE_WAIT_S = 1.0  # Nobody waits for a file, so the wait can cover any device's bursts.
-MNE_SUFFIXES = (".vhdr", ".set", ".fif", ".fif.gz")
-_FORMATS = (
-    "EDF (.edf, .rec), BDF (.bdf), XDF (.xdf), WFDB (.hea), BrainVision (.vhdr), EEGLAB (.set) "
-    "and FIF (.fif)"
-)
+MNE_SUFFIXES = tuple(suffix for each in FORMATS if each.folder == "mne" for suffix in each.suffixes)
 
 
 @contextlib.contextmanager
@@ -42,39 +39,31 @@ def _wfdb_header(path: Path) -> Path:
         raise InputError(f"{path}: no such file or WFDB record")
     if path.suffix.lower() == ".dat":
         raise InputError(f"{path}: its WFDB header {name}.hea is not beside it")
-    raise InputError(f"{path}: not a format that can be read. These can: {_FORMATS}")
+    known = "; ".join(f"{each.name} ({', '.join(each.suffixes)})" for each in FORMATS)
+    raise InputError(f"{path}: not a format that can be read. These can: {known}")
 
 
-def open_recording(path: Path) -> Recording:
-    """Any format but XDF. Readers are imported on use, since wfdb loads pandas."""
-    recording: Recording
+def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
+    """Any format but XDF. `rate_hz` is for a table."""
+    kind = format_of(path)
     with _reading(path):
-        if path.suffix.lower() in (".edf", ".bdf", ".rec"):
-            from .formats.edf._reader import EdfRecording
-
-            recording = EdfRecording(path)
-        elif path.name.lower().endswith(MNE_SUFFIXES):
-            from .formats.mne._reader import open_with_mne
-
-            recording = open_with_mne(path)
-        else:
-            header = _wfdb_header(path)
-            from .formats.wfdb._reader import WfdbRecording
-
-            recording = WfdbRecording(header)
+        named = _wfdb_header(path) if kind is WFDB else path
+        recording: Recording = kind.module("_reader").open_file(named, rate_hz)
     if not recording.frame_count or not recording.signals:
         raise InputError(f"{path}: it holds no samples")
     return recording
 
 
-def open_tracks(path: Path, settings: ChannelSettings) -> Sequence[Track]:
-    """The streams that a file holds."""
+def open_tracks(
+    path: Path, settings: ChannelSettings, rate_hz: float | None = None
+) -> Sequence[Track]:
+    """The streams that a file holds. `rate_hz` is for EEG whose file states none."""
     if not is_xdf(path):
-        return [FrameTrack(open_recording(path), settings)]
+        return [FrameTrack(open_recording(path, rate_hz), settings)]
     from .formats.xdf._reader import read_xdf
 
     with _reading(path):
-        return read_xdf(path)
+        return read_xdf(path, settings, rate_hz)
 
 
 def fit_to_file(config: Config, tracks: Sequence[Track]) -> tuple[Config, Track]:

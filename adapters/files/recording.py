@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from streamer.errors import InputError
+from streamer.signals._description import Kind
 from streamer.signals.limits import MAX_FRAME_SAMPLES, MAX_RECORDING_DAYS
+from streamer.signals.roles import Role
+from streamer.signals.streams import Channel
 from streamer.support.compiled import Floats
 
 
@@ -32,6 +35,19 @@ class Signal:
     type: str = ""
     """Where the format has types."""
     is_marked_bad: bool = False
+    filters: str = ""
+    """Those that its source had applied, as in "HP:0.1Hz LP:75Hz"."""
+    role: Role | None = None
+    """This and the rest are known once it has been described."""
+    kind: Kind | None = None
+    factor: float = 1.0
+    """By which the source's values were multiplied to be in `unit`."""
+    is_regridded: bool = False
+    """The ranges in `edf_fields` no longer hold."""
+    is_cleaned: bool = False
+
+    def channel(self) -> Channel:
+        return Channel(self.label, self.type, self.unit, filters=self.filters)
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,7 @@ class Annotation:
     onset_s: float
     duration_s: float | None
     text: str
+    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +84,10 @@ class Recording(ABC):
     """All that it is made of."""
     added: Sequence[Annotation] = ()
     """Those of its annotations that its files do not hold."""
+    mirrors_source: bool = False
+    """Whether it has the signals of the recording that it was made from."""
+    is_fine: bool = True
+    """Whether its samples have more than 16 bits."""
     real_s: float | None = None
     """Where its samples end, if its last frame is padded."""
     damage: Sequence[str] = ()

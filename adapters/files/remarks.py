@@ -33,11 +33,6 @@ def pipeline_remarks(pipeline: Pipeline) -> list[str]:
         for name, status in pipeline.cascade.status().items()
         if status.harmed
     ]
-    remarks += [
-        f"stage {name}, at the end: {status.problem}"
-        for name, status in pipeline.cascade.status().items()
-        if status.problem
-    ]
     conditions = pipeline.conditions().items()
     return remarks + [text for key, text in conditions if key.startswith(_LASTING_CONDITIONS)]
 

@@ -10,7 +10,7 @@ from streamer.support.compiled import Floats
 
 from .recording import Recording, Signal
 
-_SPELLINGS = {1e-3: "nV", 1.0: "uV", 1e3: "mV", 1e6: "V"}
+UNITS_BY_SCALE = {1e-3: "nV", 1.0: "uV", 1e3: "mV", 1e6: "V"}
 
 
 @dataclass(frozen=True)
@@ -20,21 +20,31 @@ class Span:
     low: float
     high: float
     has_missing: bool
+    usual_change: float = 0.0
+    """From one sample to the next, where there is any."""
+
+    def is_lost_at(self, step: float) -> bool:
+        """Whether rounding to this step would add noise that matters."""
+        return step > self.usual_change / 4 > 0
 
 
 def scan(recording: Recording) -> list[Span]:
     indices = range(len(recording.signals))
     low, high = np.full(len(indices), np.inf), np.full(len(indices), -np.inf)
     missing = np.zeros(len(indices), bool)
+    changes: list[list[float]] = [[] for _ in indices]
     for piece in recording.pieces():
         for at, values in enumerate(recording.read(*piece, indices)):
             if not (finite := np.isfinite(values)).all():
                 missing[at], values = True, values[finite]
+            stride = len(values) // 200 + 1
+            if (found := np.abs(values[1::stride] - values[:-1:stride])).any():
+                changes[at].append(float(np.median(found[found > 0])))
             low[at], high[at] = values.min(initial=low[at]), values.max(initial=high[at])
     low[low > high] = 0
     return [
-        Span(float(a), float(max(a, b)), bool(c))
-        for a, b, c in zip(low, high, missing, strict=True)
+        Span(float(a), float(max(a, b)), bool(c), float(np.median(d or 0.0)))
+        for a, b, c, d in zip(low, high, missing, changes, strict=True)
     ]
 
 
@@ -51,4 +61,12 @@ def quantise(values: Floats, step: float, offset: float, missing: int) -> NDArra
 
 def plain_unit(unit: str) -> str:
     """Voltages in the ASCII spelling that readers of EDF and WFDB know."""
-    return _SPELLINGS.get(microvolts_per_unit(unit) or 0.0, unit)
+    return UNITS_BY_SCALE.get(microvolts_per_unit(unit) or 0.0, unit)
+
+
+def coarse_remark(signal: Signal, span: Span, step: float, cure: str) -> list[str]:
+    text = (
+        f"{signal.label} loses detail: its range of {span.low:.4g} to {span.high:.4g} gives a "
+        f"resolution of {step:.2g}, and it usually changes by {span.usual_change:.2g}; {cure}"
+    )
+    return [text] * span.is_lost_at(step)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +13,10 @@ from streamer.service.ports import Offer
 from streamer.signals.channels import ChannelSettings, resolve_montage
 from streamer.signals.devices import recognise
 from streamer.signals.limits import check_shape
-from streamer.signals.roles import Role, holds_eeg
+from streamer.signals.roles import Role, holds_eeg, is_trigger
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Floats
+from streamer.support.text import listing
 
 from .recording import Recording
 
@@ -66,6 +68,12 @@ def _resample(values: Floats, have: int, want: int, smooth: bool) -> Floats:
     return np.asarray(signal.resample_poly(values, up, down, window=window, padtype="edge"))
 
 
+def _type(channel: Channel, role: Role) -> str:
+    if role != "other":
+        return role.upper()
+    return "stim" if is_trigger(channel) else "misc"
+
+
 class FrameTrack:
     """All of a recording's signals, at the rate of most of its EEG or at the one given."""
 
@@ -74,11 +82,11 @@ class FrameTrack:
     ) -> None:
         self.recording = recording
         self.damage = recording.damage
-        channels = tuple(Channel(each.label, each.type, each.unit) for each in recording.signals)
+        channels = tuple(each.channel() for each in recording.signals)
         # A file does not say that it is EEG, so a label that tells nothing is not taken for it.
         guessed = resolve_montage(channels, settings, "").roles
         self.roles: tuple[Role, ...] = tuple(
-            "other" if each.is_marked_bad and role == "eeg" else role
+            "other" if each.is_marked_bad and role == "eeg" else each.role or role
             for each, role in zip(recording.signals, guessed, strict=True)
         )
         sizes = [each.samples_per_frame for each in recording.signals]
@@ -92,7 +100,7 @@ class FrameTrack:
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from None
         typed = tuple(
-            Channel(channel.label, "misc" if role == "other" else role.upper(), channel.unit)
+            replace(channel, type=_type(channel, role))
             for channel, role in zip(channels, self.roles, strict=True)
         )
         name = recording.path.stem
@@ -101,6 +109,13 @@ class FrameTrack:
     @property
     def duration_s(self) -> float:
         return self.recording.duration_s
+
+    def resampled(self, into: str) -> list[str]:
+        """A remark on the signals that are slower than the track."""
+        signals = self.recording.signals
+        slower = [each.label for each in signals if each.samples_per_frame < self.samples_per_frame]
+        text = f"resampled to {into}'s one rate of {self.stream.rate_hz:g} Hz: {listing(slower)}"
+        return [text] * bool(slower)
 
     def blocks(self, start_s: float = 0.0) -> Iterator[Block]:
         recording, size = self.recording, self.samples_per_frame

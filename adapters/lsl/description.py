@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import pylsl
 
 from streamer.signals.streams import Channel, Stream
-from streamer.signals.units import SCALE_TAGS, stated_scale
+from streamer.signals.units import SCALE_TAGS, applicable_scale
 
 
 def _text(element: Element, *tags: str) -> str:
@@ -58,6 +58,9 @@ def _xml(element: Element) -> str:
 def read_stream(info: Any) -> Stream:
     """From an inlet's full `StreamInfo`; a resolver's has an empty description."""
     description = _tree(info.desc())
+    form = {pylsl.cf_float32: "float32", pylsl.cf_double64: "double64"}.get(
+        info.channel_format(), ""
+    )
     channels = [
         # Polar and Mentalab put the label under "name".
         Channel(
@@ -65,7 +68,7 @@ def read_stream(info: Any) -> Stream:
             _text(each, "type"),
             _text(each, "unit"),
             _xml(each),
-            stated_scale(_text(each, *SCALE_TAGS)),
+            applicable_scale(_text(each, *SCALE_TAGS), _text(each, "unit"), form),
         )
         for each in description.findall("channels/channel")[: info.channel_count()]
     ]

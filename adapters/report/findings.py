@@ -61,12 +61,34 @@ def _where(summary: Summary, change: Change) -> str:
     )
 
 
-def to_check(summary: Summary, remarks: Sequence[str]) -> list[str]:
-    found = []
+def stage_lines(summary: Summary, config: Config) -> list[str]:
+    """What each stage found, and how much it removed."""
+    counts, lines = summary.pipeline.cascade.event_counts(), []
+    hz, bpm = (np.median(each or 0.0) for each in summary.readings.values())
+    found = {
+        "mains": f"hum at {hz:.1f} Hz" if hz else "no hum",
+        "ecg": f"a pulse of {bpm:.0f} a minute" if bpm else "no heartbeat",
+        "eog": f"{counts.get('blink', 0)} blinks and {counts.get('eye_movement', 0)} eye movements",
+        "bursts": f"{counts.get('burst', 0)} bursts",
+    }
+    for stage in config.cascade.resolved_stages():
+        if stage.name in summary.energy_uv2:
+            what = f"found {found[stage.kind]}, and " if stage.kind in found else ""
+            lines.append(
+                f"stage {stage.name}: {what}removed {removed_rms_uv(summary, stage.name):.1f} µV RMS"
+            )
+    return lines
+
+
+def cautions(summary: Summary) -> list[str]:
+    found = [
+        f"Stage {stage}, for {count / summary.counts.sum():.0%} of the time: {problem}."
+        for (stage, problem), count in summary.problems.items()
+    ]
     for band, name in (("slow", "Slow-wave"), ("sigma", "Spindle")):
         if change := summary.bands.change(band, True, _FALL):
             found.append(f"{name} power fell outside eye events {_where(summary, change)}.")
-    if found:
+    if len(found) > len(summary.problems):
         found[-1] += " Heartbeats and held glances have power there too, so look at those traces."
     is_crowded = summary.eye_counts > _MOST_EYE_SHARE * summary.counts
     if change := summary.bands.change("slow", False, _FALL, is_crowded):
@@ -83,5 +105,9 @@ def to_check(summary: Summary, remarks: Sequence[str]) -> list[str]:
         for (label, why), bins in summary.worst_faults()
     ]:
         found.append(f"Bad samples were passed on as they came: {listing(faults, 6)}.")
+    return found
+
+
+def to_check(summary: Summary, remarks: Sequence[str]) -> list[str]:
     others = [each for each in dict.fromkeys(remarks) if "left out" not in each]
-    return found + [f"{each[0].upper()}{each[1:]}." for each in others]
+    return cautions(summary) + [f"{each[0].upper()}{each[1:]}." for each in others]

@@ -1,10 +1,10 @@
 """Gathers what the report shows while the file is cleaned, in memory that does not grow with it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
-from scipy import signal
 
 from streamer.cascade.events import Event
 from streamer.pipeline import Output, Pipeline
@@ -50,6 +50,8 @@ class LockedAverage:
         self.count = 0
 
     def add(self, lead: Floats, both: Floats) -> None:
+        from scipy import signal  # Slow to import, and only a report needs it.
+
         half = self._half
         if len(lead) <= max(2 * half + 2, len(self._slow)):
             return
@@ -73,8 +75,16 @@ class Summary:
     """Times count from the first sample. Call `finish` after the last output."""
 
     def __init__(
-        self, pipeline: Pipeline, duration_s: float, details: Details | None = None
+        self,
+        pipeline: Pipeline,
+        duration_s: float,
+        details: Details | None = None,
+        has_examples: bool = True,
     ) -> None:
+        self._has_examples = has_examples
+        self.problems: Counter[tuple[str, str]] = Counter()
+        """For how many samples each stage reported each problem."""
+        self.readings: dict[str, list[float]] = {"mains_hz": [], "heart_rate_bpm": []}
         self.pipeline, self.duration_s, self.details = pipeline, duration_s, details or Details()
         self.labels, stages = pipeline.cascade.eeg_labels, pipeline.cascade.stage_names
         self.bin_s = _LEAST_BIN_S * max(np.ceil(duration_s / _MOST_BINS / _LEAST_BIN_S), 1)
@@ -162,7 +172,30 @@ class Summary:
             is_eye[slice(*stamps_s.searchsorted(event_s))] = True
         self.eye_counts[at] += is_eye.sum()
         self._add_bands(stamps_s, both)
-        montage = self.pipeline.whole_montage
+        for stage, estimate in estimates.items():
+            self.energy_uv2[stage][at] += np.vdot(estimate, estimate) / len(self.labels)
+        self._read_statuses(count)
+        if self._has_examples:
+            self._add_examples(stamps_s, columns, raw, cleaned, both, estimates)
+        self._eye_events = [each for each in self._eye_events if each[1] > stamps_s[-1] - WINDOW_S]
+
+    def _read_statuses(self, count: int) -> None:
+        for stage, status in self.pipeline.cascade.status().items():
+            if status.problem:
+                self.problems[stage, status.problem] += count
+            for name, values in self.readings.items():
+                values += filter(None, [getattr(status, name)])
+
+    def _add_examples(
+        self,
+        stamps_s: Floats,
+        columns: Floats,
+        raw: Floats,
+        cleaned: Floats,
+        both: Floats,
+        estimates: dict[str, Floats],
+    ) -> None:
+        montage, count = self.pipeline.whole_montage, len(stamps_s)
         leads = {
             role: {
                 montage.labels[index]: columns[:, index]
@@ -183,7 +216,7 @@ class Summary:
             return Moment(
                 size_uv,
                 self.labels[channel],
-                stamps_s[span] - self._origin_s,
+                stamps_s[span] - (self._origin_s or 0.0),
                 before,
                 after,
                 taken,
@@ -192,7 +225,6 @@ class Summary:
 
         for stage, estimate in estimates.items():
             energies_uv2 = np.einsum("sc,sc->c", estimate, estimate)
-            self.energy_uv2[stage][at] += energies_uv2.mean()
             channel, kept = int(energies_uv2.argmax()), self.moments[stage]
             size_uv = float(np.sqrt(energies_uv2[channel]))
             if size_uv > (kept[-1].size_uv if len(kept) == _MOMENTS_A_STAGE else 0):
@@ -208,7 +240,6 @@ class Summary:
             )
             kept.append(moment(lot, channel, centre, raw - cleaned))
             kept[:] = sorted(kept, key=lambda each: -each.size_uv)[:_RANDOM_MOMENTS]
-        self._eye_events = [each for each in self._eye_events if each[1] > stamps_s[-1] - WINDOW_S]
 
     def _add_bands(self, stamps_s: Floats, both: Floats) -> None:
         size = len(self.bands.window)

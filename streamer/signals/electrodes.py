@@ -21,12 +21,12 @@ _ROWS = {
     }.items()
     for row in rows.split()
 }
-_SITE = rf"(?:{'|'.join(sorted(_ROWS, key=len, reverse=True))}|e)(?:z|\d+h?)"
+_SITE = rf"(?:{'|'.join(sorted(_ROWS, key=len, reverse=True))}|e)(?:z\d?|\d+h?)"
 _REFERENCE = rf"{_SITE}|[am]1\+?[am]2|[am]12|ref\d*|le|av[eg]?|car|cms|mx|[am]x?|[lr]m|[lr]pa"
 _APART = r"[\s._:/()\[\],+-]*"
 # Older systems name the places between 10-20 sites with a letter before or after, or with primes.
 _LABEL = re.compile(
-    rf"(?P<prefix>eeg|eog|pol)?{_APART}(?:p(?=[fc])|i(?=t))?(?P<electrode>{_SITE}|[bdh]z)"
+    rf"(?P<prefix>eeg|eog|pol|raw)?{_APART}(?:p(?=[fc])|i(?=t))?(?P<electrode>{_SITE}|[bdh]z)"
     rf"(?:[ap](?![a-z\d])|'+)?(?:{_APART}(?P<reference>{_REFERENCE}))?(?:[\s._:/()\[\],+-]+(?P<rest>.*))?"
 )
 _CAP_LABEL = re.compile(r"(?:\d-)?[a-h](?:[1-9]|[12]\d|3[0-2])")
@@ -66,7 +66,9 @@ def frontness(labels: Sequence[str]) -> list[float]:
         if found and found.electrode in ("t5", "t6"):  # The old names of P7 and P8.
             return _ROWS["p"]
         return (
-            _ROWS.get(re.sub(r"(?:z|\d+h?)$", "", found.electrode), math.nan) if found else math.nan
+            _ROWS.get(re.sub(r"(?:z\d?|\d+h?)$", "", found.electrode), math.nan)
+            if found
+            else math.nan
         )
 
     return [

@@ -21,14 +21,15 @@ _WORDS: tuple[tuple[Role, str], ...] = (
         "other",
         "trig* trg sti stim stimulus status mark* *marker* mkr event* annotation* sync ttl "
         "*counter count time *timestamp* packet* sample* index batt* valid* interpolat* rssi "
-        "epoch offset hour min sec msec millisec imp impedance quality cq eq contact "
+        "epoch offset hour min sec msec millisec imp impedance quality cq rawcq eq contact "
+        "fwbuffer* fwclock* hsi pow delta theta alpha beta gamma "
         "acc* gyr* mag magx magy magz quat* tilt pos position body "
         "resp* *flow nasal therm* thor* tho chest abd* effort cannula snor* pressure cpap "
         "sat satur* desat* pleth* ppg bvp pulse* hr rr rate bp abp nbp cbp art pap cvp sv "
         "temp* gsr eda light mic sound audio photo* hypno* dc",
     ),
     ("ecg", "*ecg* *ekg* mlii*"),
-    ("eog", "*eog* loc loca locm roc roca rocm heo* veo* eye eyes leye reye"),
+    ("eog", "*eog* luc rlc loc loca locm roc roca rocm heo* veo* eye eyes leye reye"),
     ("emg", "*emg* *chin* *submental* leg lleg rleg lat rat tib*"),
     ("other", "aux* misc bio exg"),
     ("eeg", "*eeg*"),
@@ -36,12 +37,21 @@ _WORDS: tuple[tuple[Role, str], ...] = (
 _PATTERNS = [
     (role, re.compile(words.replace("*", "[a-z]*").replace(" ", "|"))) for role, words in _WORDS
 ]
+_SECOND_EEG = re.compile(r"(?i)eeg\W*sec\W*")  # In the Sleep Heart Health Study.
+_UNNAMED_INPUT = re.compile(
+    r"(?i)eeg (?:x\d|cm)(?:-\w+)?"
+)  # A DSI headset's spare and sensing leads.
+_TRIGGER = re.compile(
+    r"trig[a-z]*|trg|sti|stim|stimulus|status|[a-z]*markers?[a-z]*|marks?|mkr|events?|ttl"
+)
 _GASES = re.compile(r"(?<![a-z])(?:s[ap]?|(?:et)?c)o2")
 
 
 def _spelled_role(text: str) -> Role | None:
     if _GASES.search(text.casefold()):
         return "other"
+    if _SECOND_EEG.fullmatch(text.strip()):
+        return "eeg"
     words = re.findall("[a-z]+", text.casefold())
     return next((role for role, row in _PATTERNS if any(map(row.fullmatch, words))), None)
 
@@ -55,6 +65,8 @@ def _label_roles(labels: Sequence[str]) -> list[Role | None]:
 
     def role(index: int) -> Role | None:
         site, spelled = parsed[index], _spelled_role(labels[index])
+        if _UNNAMED_INPUT.fullmatch(labels[index].strip()):
+            return "other"
         if spelled not in (None, "eeg"):
             return spelled
         if in_cap[index] or (is_numbered and re.fullmatch(r"(?i)\d+|ref", labels[index].strip())):
@@ -77,7 +89,9 @@ def _stated_role(channel: Channel, by_label: Role | None) -> Role | None:
         return by_type
     # Drivers often type every channel "EEG" or "misc", so a telling label outranks those.
     if by_label not in (None, "eeg"):
-        is_plain = by_type == "eeg" and re.fullmatch(r"exg ?\d*", channel.label.casefold())
+        is_plain = by_type == "eeg" and re.fullmatch(
+            r"exg ?(?:channel )?\d*", channel.label.casefold()
+        )
         return "eeg" if is_plain else by_label
     if by_type:
         return "eeg" if kind == "exg" else by_type
@@ -96,6 +110,13 @@ def guess_roles(channels: Sequence[Channel], stream_type: str = "EEG") -> list[R
         if {channel.type.casefold() for channel in channels} == {"eeg"}:
             stated = by_label
     return [role or unknown for role in stated]
+
+
+def is_trigger(channel: Channel) -> bool:
+    """Whether its label or its type says that it carries codes."""
+    words = re.findall("[a-z]+", f"{channel.label} {channel.type}".casefold())
+    is_status_of = "status" in words and len(re.findall("[a-z]+", channel.label.casefold())) > 1
+    return any(map(_TRIGGER.fullmatch, words)) and not is_status_of
 
 
 def holds_eeg(stream_type: str, channels: Callable[[], Sequence[Channel]]) -> bool:

@@ -20,6 +20,8 @@ class Channel:
     """The source's whole `<channel>` element, for passing on."""
     scale: float | None = None
     """What a sample is multiplied by to be in `unit`, or in µV if that is no voltage."""
+    filters: str = field(default="", compare=False)
+    """Those already applied, as in "HP:0.1Hz LP:75Hz"."""
 
 
 @dataclass(frozen=True)

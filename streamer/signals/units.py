@@ -33,3 +33,10 @@ def stated_scale(text: str) -> float | None:
     except ValueError:
         return None
     return scale if 1e-15 < abs(scale) < 1e15 else None
+
+
+def applicable_scale(text: str, unit: str, channel_format: str) -> float | None:
+    """A stream of floats with a voltage's unit is in that unit, whatever step it also states."""
+    scale = stated_scale(text)
+    is_scaled = channel_format in ("float32", "double64") and microvolts_per_unit(unit)
+    return 1.0 if scale and is_scaled else scale

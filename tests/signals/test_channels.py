@@ -101,3 +101,32 @@ def test_the_sides_of_eye_leads_are_read_without_a_separator():
         *["left", "right"] * 2,
         None,
     ]
+
+
+@pytest.mark.parametrize(
+    ("eeg", "eog", "ecg", "other"),
+    [
+        ("EEG|EEG(sec)|EEG sec|EEG 2", "EOG(L)", "ECG", "H.R.|OX stat|THOR RES|NEW AIR"),
+        (
+            "EEG FP1-REF|EEG T1-LE",
+            "EEG ROC-REF|EEG LUC-REF",
+            "EEG EKG1-REF",
+            "PHOTIC-REF|IBI|SUPPR",
+        ),
+        ("FP1-A2|CZ2-A1", "EOG1-A1", "ECG", "VTH|NAF2P-A1|PCPAP|PHONO"),
+        ("FP1-F7|T8-P8-0|C2-CS2", "LOC-ROC", "EKG1-CHIN", "-|.|VNS"),
+        ("RAW_TP9|RAW_AF7", "", "", "Delta_TP9|HSI_TP9|AUX_RIGHT|HeadBandOn"),
+        (
+            "EEG.AF3|EEG.O1",
+            "",
+            "",
+            "EEG.Counter|EEG.RawCq|EEG.FwClockTime|CQ.AF3|POW.AF3.Theta|RAW_CQ",
+        ),
+        ("EEG P3-Pz|EEG A1-Pz", "", "EEG X1:ECG-Pz", "EEG X3-Pz|EEG CM-Pz|ADC_Status|Trigger"),
+    ],
+    ids=["SHHS", "TUH", "DREAMS", "CHB-MIT", "Mind Monitor", "Emotiv", "DSI"],
+)
+def test_the_labels_of_public_sets_and_headsets_get_their_roles(eeg, eog, ecg, other):
+    groups = {"eeg": eeg, "eog": eog, "ecg": ecg, "other": other}
+    roles = {label: role for role, labels in groups.items() for label in labels.split("|") if label}
+    assert dict(zip(roles, guess_roles(list(map(Channel, roles)), ""), strict=True)) == roles

@@ -55,7 +55,8 @@ SENT = {
 
 
 def stream_of(name, kind, labels, tags):
-    info = pylsl.StreamInfo(name, kind, len(labels), 250, "float32", name)
+    form = "int16" if "scaling_factor" in (tags or ()) else "float32"
+    info = pylsl.StreamInfo(name, kind, len(labels), 250, form, name)
     channels = info.desc().append_child("channels")
     for label in labels if tags is not None else ():
         channel = channels.append_child("channel")

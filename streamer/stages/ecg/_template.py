@@ -10,10 +10,11 @@ from streamer.stages.ecg._state import ORDER, TINY, Rig, Template
 from streamer.support.compiled import Floats, helper
 
 _MEMORY_BEATS = 300.0  # A sleeper keeps one posture for minutes.
+_OUTLIER_Z = 6.0  # A slow wave is in few harmonics, so larger errors count for more.
 _RECENT_BEATS = 8.0  # More than a breath, which turns the heart's axis to and fro.
 _CHANGE_Z2, _CHANGE_SHARE = 20.0, 0.3  # The recent beats differ so surely, and by so much.
 # Mean squared z-scores below which a part is left out. Chance gives 1.
-_LEAD_Z2, _OWN_Z2, _POOLED_Z2, _KNOWN_Z2, _BESIDE_Z2 = 5.0, 1.7, 1.35, 0.6, 2.4
+_LEAD_Z2, _OWN_Z2, _POOLED_Z2, _KNOWN_Z2, _BESIDE_Z2 = 5.0, 1.7, 1.35, 0.6, 2.52
 _COMPLEX_S = 0.02, 0.06  # From its middle. Between these it gives way to what lies beside it.
 
 
@@ -42,10 +43,11 @@ def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None
     for harmonic in range(count):
         for column in range(columns):
             error_uv = template.newest_uv[harmonic, column] - template.mean_uv[harmonic, column]
-            misfit[column] += error_uv**2 * template.precision[harmonic, column] / count
+            error_z2 = error_uv**2 * template.precision[harmonic, column]
+            misfit[column] += (error_z2 + (error_z2 / _OUTLIER_Z) ** 2) / count
     for column in range(columns):
         beats = template.beats[column]
-        weight = 1.0 if beats < 4 else min(2 / (misfit[column] + TINY), 1.0)
+        weight = 1.0 if beats < 4 else min(2.1 / (misfit[column] + TINY), 1.0)
         weight = 0.0 if math.isnan(misfit[column]) else weight
         template.weight[column], template.beats[column] = weight, min(beats + weight, _MEMORY_BEATS)
     for harmonic in range(count):

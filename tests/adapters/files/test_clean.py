@@ -4,7 +4,6 @@ import datetime
 import re
 import resource
 import shutil
-import struct
 import subprocess
 
 import edfio
@@ -28,6 +27,7 @@ from tests.support.files import (
 )
 from tests.support.processes import COMMAND, Client, command, wait_for
 from tests.support.signals import snr_db
+from tests.support.xdf import XdfStream, write_streams
 
 
 @pytest.mark.parametrize("preset", ["default", "asef"])
@@ -148,42 +148,14 @@ def test_gaps_and_a_broken_unused_channel_survive(tmp_path):
 
 
 def write_xdf(path):
-    def chunk(tag, content):
-        return b"\4" + struct.pack("<IH", len(content) + 2, tag) + content
-
+    eeg, ecg = ([{"label": each, "unit": "uV"} for each in x] for x in (MADE.labels[:2], ["ECG"]))
+    beats_s = np.arange(5200) / 130
     streams = [
-        ("Amp", "EEG", 250, MADE.labels[:2], np.arange(10_000) / 250, MADE.signals[:, :2]),
-        (
-            "Strap",
-            "ECG",
-            130,
-            ["ECG"],
-            np.arange(5200) / 130,
-            Simulator(2).heart_uv(np.arange(5200) / 130)[:, :1],
-        ),
-        ("Cues", "Markers", 0, ["cue"], [1.0, 12.5], [b"go", b"stop"]),
+        XdfStream("Amp", "EEG", 250, eeg, 500 + np.arange(10_000) / 250, MADE.signals[:, :2]),
+        XdfStream("Strap", "ECG", 130, ecg, 500 + beats_s, Simulator(2).heart_uv(beats_s)[:, :1]),
+        XdfStream("Cues", "Markers", 0, [{}], [501, 512.5], ["go", "stop"], "string"),
     ]
-    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, kind, rate_hz, labels, stamps_s, rows) in enumerate(streams):
-        channels = "".join(
-            f"<channel><label>{each}</label><unit>uV</unit></channel>" for each in labels
-        )
-        info = (
-            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate_hz}</nominal_srate>"
-            f"<channel_count>{len(labels)}</channel_count><desc><channels>{channels}</channels></desc>"
-            f"<channel_format>{'double64' if rate_hz else 'string'}</channel_format></info>"
-        )
-        values = [row.tobytes() if rate_hz else b"\1" + bytes([len(row)]) + row for row in rows]
-        body = b"".join(
-            b"\10" + struct.pack("<d", 500 + at) + row
-            for at, row in zip(stamps_s, values, strict=True)
-        )
-        head = struct.pack("<I", number)
-        data += chunk(2, head + info.encode()) + chunk(
-            3, head + b"\4" + struct.pack("<I", len(rows)) + body
-        )
-    path.write_bytes(data)
-    return path
+    return write_streams(path, streams)
 
 
 def test_xdf_is_cleaned_with_its_own_ecg_stream_and_keeps_its_markers(tmp_path):

@@ -24,7 +24,8 @@ from tests.support.files import (
 
 
 def damage(remarks):
-    return " ".join(each for each in remarks if not each.startswith(("left alone", "stage")))
+    of_cleaning = ("left alone", "stage", "Stage", "Power rose")
+    return " ".join(each for each in remarks if not each.startswith(of_cleaning))
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf"])
@@ -117,7 +118,8 @@ def test_every_whole_xdf_chunk_is_kept(tmp_path, spoil, kept, said):
 @pytest.mark.parametrize("suffix", [".edf", ".hea", ".fif"])
 def test_an_xdfs_start_and_stated_scale_reach_the_output_despite_a_vendors_tag(tmp_path, suffix):
     tags = "<scaling_factor>0.1</scaling_factor><ns:range_µV>1</ns:range_µV>"
-    (tmp_path / "in.xdf").write_bytes(b"".join(xdf_chunks(tags)))
+    in_counts = b"".join(xdf_chunks(tags)).replace(b"<unit>uV<", b"<unit>AD<")
+    (tmp_path / "in.xdf").write_bytes(in_counts)
     clean(tmp_path / "in.xdf", output := tmp_path / f"out{suffix}")
     details = open_recording(output).details
     assert (details.start_date, details.start_time) == (
@@ -149,9 +151,9 @@ def test_triggers_in_a_bdfs_status_survive(tmp_path, suffix, rest):
 
 
 def test_an_unknown_format_gets_the_list_of_those_that_are_read(tmp_path):
-    (tmp_path / "notes.csv").write_text("1,2\n")
+    (tmp_path / "notes.pdf").write_text("1,2\n")
     with pytest.raises(InputError, match=r"These can: EDF .*XDF.*BrainVision.*FIF"):
-        clean(tmp_path / "notes.csv", tmp_path / "out.edf")
+        clean(tmp_path / "notes.pdf", tmp_path / "out.edf")
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf"])

@@ -1,5 +1,6 @@
 """The fixed-width header that EDF and BDF share, kept as bytes so as to pass it on whole."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,8 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.signals.limits import MAX_CHANNELS
+
+from .._text import ascii_text
 
 FILE_WIDTHS = (8, 80, 80, 8, 8, 8, 44, 8, 8, 4)
 VERSION, PATIENT, SESSION, DATE, TIME, HEADER_BYTES, VARIANT, RECORDS, DURATION, SIGNALS = range(10)
@@ -20,7 +23,15 @@ def text_of(field: bytes) -> str:
     try:
         return field.decode().strip(" \0")
     except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
+        return field.decode("cp1252", "replace").strip(" \0")
+
+
+def unit_of(field: bytes) -> str:
+    """The micro sign is spelt in the code page of whoever recorded it."""
+    micro = re.fullmatch(
+        rb"(?:\xb5|\xe6|\x83\xca|\xa6\xcc|\xa5\xec|\xec|\xef\xbf\xbd|\?)V", field.strip(b" \0")
+    )
+    return "uV" if micro else text_of(field)
 
 
 def number_field(value: float, rounding: Callable[[float], int] = round) -> bytes:
@@ -31,11 +42,11 @@ def number_field(value: float, rounding: Callable[[float], int] = round) -> byte
         )
         if len(text) <= 8:
             return text.encode()
-    raise InputError(f"the value {value:g} is too large for an EDF header; write WFDB")
+    raise InputError(f"reaches {value:g}, which is too large for an EDF header's range")
 
 
 def ascii_field(text: str) -> bytes:
-    return text.encode("ascii", "replace")
+    return ascii_text(text).encode()
 
 
 def is_annotations(fields: list[bytes] | tuple[bytes, ...]) -> bool:
@@ -72,7 +83,9 @@ def whole_number(path: Path, field: bytes, what: str) -> int:
 def read_edf_header(path: Path) -> EdfHeader:
     with path.open("rb") as file:
         fields = [file.read(width) for width in FILE_WIDTHS]
-        if fields[VERSION].strip() not in VERSIONS.values():
+        # Some programs put a date in the version field, so the date field speaks for the format.
+        is_dated = re.fullmatch(rb"\d\d\D\d\d\D\d\d", fields[DATE])
+        if fields[VERSION].strip(b" \0") not in VERSIONS.values() and not is_dated:
             raise InputError(f"{path}: not an EDF or BDF file: it starts with {fields[VERSION]!r}")
         count = whole_number(path, fields[SIGNALS], "the number of signals") if fields[-1] else 1
         if not 1 <= count <= MAX_CHANNELS:

@@ -7,6 +7,7 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, time
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from streamer.errors import InputError
 from streamer.support.compiled import Floats
 
 from ...recording import Annotation, Details, Recording, Signal, check_size, end_of_content
+from .._text import linked
 from . import _header as field
 from ._header import EdfHeader, read_edf_header, text_of, whole_number
 
@@ -43,7 +45,8 @@ def _signal(fields: list[bytes], size: int, sample_bytes: int) -> Signal:
     is_broken = not 1e-15 < abs(step) < 1e15 or abs(low - step * first) > 1e15
     if is_broken or (sample_bytes == 3 and is_status(label)):
         return Signal(label, "", size, 1.0, 0.0, tuple(fields))
-    return Signal(label, text_of(fields[field.UNIT]), size, step, low - step * first, tuple(fields))
+    unit, filters = field.unit_of(fields[field.UNIT]), text_of(fields[field.FILTERS])
+    return Signal(label, unit, size, step, low - step * first, tuple(fields), filters=filters)
 
 
 def _start(fields: list[bytes], fraction_s: float) -> tuple[date | None, time | None]:
@@ -63,6 +66,7 @@ class EdfRecording(Recording):
     def __init__(self, path: Path) -> None:
         self.path, self.files = path, [path]
         self.header = header = read_edf_header(path)
+        self.is_fine = header.sample_bytes == 3
         sizes = [
             whole_number(path, each[field.SAMPLES], "samples a record") for each in header.signals
         ]
@@ -87,7 +91,18 @@ class EdfRecording(Recording):
         self.details = Details(*_start(header.fields, self._first_s), patient, session)
         # Only the sizes matter to edfio here, so it gets every other field in a plain form.
         plain = [b"s", b"", b"", b"0", b"1", b"0", b"1", b""]
-        fields = [header.fields[0], b"X", b"X", b"01.01.85", b"00.00.00", b"", b"", b"", b"1", b""]
+        fields = [
+            field.VERSIONS[header.sample_bytes],
+            b"X",
+            b"X",
+            b"01.01.85",
+            b"00.00.00",
+            b"",
+            b"",
+            b"",
+            b"1",
+            b"",
+        ]
         self._plain = EdfHeader(fields, [[*plain, b"%d" % size, b""] for size in sizes])
 
     def _count_records(self) -> int:
@@ -143,6 +158,14 @@ class EdfRecording(Recording):
         return np.array([each - self._first_s for each in self._recorded_onsets_s(first, count)])
 
     def annotations(self) -> list[Annotation]:
+        labels, merged = {each.label for each in self.signals}, dict[object, Annotation]()
+        for number, note in enumerate(linked(each, labels) for each in self._plain_annotations()):
+            key = (note.onset_s, note.duration_s, note.text) if note.channels else number
+            before = merged[key].channels if key in merged else ()
+            merged[key] = replace(note, channels=before + note.channels)
+        return list(merged.values())
+
+    def _plain_annotations(self) -> list[Annotation]:
         return [
             Annotation(
                 float(onset) - self._first_s, float(duration) if duration else None, text_of(text)
@@ -153,3 +176,7 @@ class EdfRecording(Recording):
             for text in texts.split(b"\x14")
             if text
         ]
+
+
+def open_file(path: Path, rate_hz: float | None) -> Recording:
+    return EdfRecording(path)

@@ -1,8 +1,10 @@
-"""Reads BrainVision, EEGLAB and FIF through MNE, and shows any of its `Raw`s as a recording."""
+"""Reads files through MNE, and shows any of its `Raw`s as a recording."""
 
+import contextlib
 import importlib
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -37,15 +39,28 @@ class MneRecording(Recording):
             each for each in (path, *map(Path, filter(None, raw.filenames))) if each.exists()
         ]
         self.frame_count, self.frame_s = int(raw.n_times), 1 / raw.info["sfreq"]
-        self.signals = []
+        self.signals, high_hz, low_hz = [], raw.info["highpass"], raw.info["lowpass"]
+        parts = [f"HP:{high_hz:g}Hz"] * (high_hz > 0) + [f"LP:{low_hz:g}Hz"] * (
+            low_hz < raw.info["sfreq"] / 2
+        )
+        filters = " ".join(parts)
         for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
             label, is_trigger = channel["ch_name"], kind == "stim"
             unit = "uV" if channel["unit"] == _VOLTS and not is_trigger else ""
             role, is_bad = _TYPES.get(kind, "misc"), label in raw.info["bads"]
             self.signals.append(
-                Signal(label, unit, 1, float(is_trigger), 0.0, type=role, is_marked_bad=is_bad)
+                Signal(
+                    label,
+                    unit,
+                    1,
+                    0.0,
+                    0.0,
+                    type=role,
+                    is_marked_bad=is_bad,
+                    filters=filters * (kind in _TYPES and not is_trigger),
+                )
             )
-        self._scales = np.array([1e6 if each.unit else 1.0 for each in self.signals])
+        self.scales = np.array([1e6 if each.unit else 1.0 for each in self.signals])
         self.details = Details()
         if start := raw.info["meas_date"]:
             start += timedelta(seconds=raw.first_time)
@@ -57,7 +72,7 @@ class MneRecording(Recording):
             values = self.raw.get_data(list(indices), first, first + count, verbose="error")
         except Exception as error:  # MNE raises whatever its parsers do.
             raise InputError(f"{self.path}: cannot read its samples: {error}") from None
-        return list(values * self._scales[list(indices), None])
+        return list(values * self.scales[list(indices), None])
 
     def annotations(self) -> list[Annotation]:
         return [
@@ -65,6 +80,7 @@ class MneRecording(Recording):
                 float(each["onset"] - self.raw.first_time),
                 float(each["duration"]) or None,
                 str(each["description"]),
+                tuple(map(str, each.get("ch_names", ()))),
             )
             for each in self.raw.annotations
         ]
@@ -81,14 +97,37 @@ class MneRecording(Recording):
         return sorted(each for each in frames if 0 < each < self.frame_count)
 
 
+@contextlib.contextmanager
+def hearing_mne(said: list[str]) -> Iterator[None]:
+    """Collect MNE's warnings, but for the one about how it likes its files named."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    texts = (
+        " ".join(str(each.message).split())
+        for each in caught
+        if each.category in (RuntimeWarning, UserWarning)
+    )
+    said += [f"MNE warns: {text}" for text in texts if "naming conventions" not in text]
+
+
 def open_with_mne(path: Path) -> MneRecording:
-    mne = import_mne(f"{path}: reading it")
+    mne, said, suffix = import_mne(f"{path}: reading it"), list[str](), path.suffix.lower()
     path.stat()
-    read = {".vhdr": mne.io.read_raw_brainvision, ".set": mne.io.read_raw_eeglab}
+    if suffix == ".eeg" and path.with_suffix(".vhdr").exists():  # Or else it is Nihon Kohden's.
+        path = path.with_suffix(".vhdr")
+    read = mne.io.read_raw_egi if suffix in (".raw", ".egi") else mne.io.read_raw
     try:
-        raw = read.get(path.suffix.lower(), mne.io.read_raw_fif)(path, verbose="error")
-        if Path(raw.filenames[0]).suffix.lower() == ".set":  # Its samples come all at once anyway.
-            raw.load_data(verbose="error")
+        with hearing_mne(said):
+            raw = read(path, verbose="warning")
+            if Path(raw.filenames[0]).suffix.lower() == ".set":  # Its samples all come at once.
+                raw.load_data(verbose="warning")
     except Exception as error:  # MNE raises whatever its parsers do.
         raise InputError(f"{path}: MNE cannot read it: {' '.join(str(error).split())}") from None
-    return MneRecording(raw, path)
+    recording = MneRecording(raw, path)
+    recording.damage = list(dict.fromkeys(said))
+    return recording
+
+
+def open_file(path: Path, rate_hz: float | None) -> Recording:
+    return open_with_mne(path)

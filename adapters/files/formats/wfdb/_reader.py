@@ -1,5 +1,6 @@
 """Reads WFDB records, of one segment or several, through wfdb."""
 
+import contextlib
 import math
 import shutil
 import tempfile
@@ -14,6 +15,7 @@ from streamer.errors import InputError
 from streamer.support.compiled import Floats
 
 from ...recording import Annotation, Details, Recording, Signal, check_size, end_of_content
+from .._text import note_from
 from ._header import Header, SignalLine, find_file, read_header
 
 _BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3, 24: 24, 32: 32}
@@ -88,12 +90,19 @@ class _Segment:
         return values
 
 
-def _signal(line: SignalLine) -> Signal:
-    step = 1 / line.gain
-    return Signal(line.label, line.unit, line.samples_per_frame, step, -line.baseline * step)
+def _signal(line: SignalLine, comments: Sequence[str]) -> Signal:
+    step, starts = 1 / line.gain, tuple(f"{line.label}: {tag}" for tag in ("HP:", "LP:"))
+    filters = " ".join(
+        each.removeprefix(f"{line.label}: ") for each in comments if each.startswith(starts)
+    )
+    return Signal(
+        line.label, line.unit, line.samples_per_frame, step, -line.baseline * step, filters=filters
+    )
 
 
 class WfdbRecording(Recording):
+    is_fine = False
+
     def __init__(self, header_path: Path) -> None:
         self.path = header_path
         self.header = header = read_header(header_path)
@@ -107,7 +116,7 @@ class WfdbRecording(Recording):
         else:
             self._segments.append((0, _Segment(header, folder / "r")))
             layout, self.frame_count = header.signals, self._segments[0][1].frame_count
-        self.signals = [_signal(line) for line in layout]
+        self.signals = [_signal(line, header.comments) for line in layout]
         check_size(self.path, self.signals, self.frame_count * self.frame_s)
         self.details = Details(header.start_date, header.start_time, comments=header.comments)
         self.files = [header_path, *(each for _, part in self._segments for each in part.files)]
@@ -126,7 +135,7 @@ class WfdbRecording(Recording):
         return found
 
     def annotations(self) -> list[Annotation]:
-        found = []
+        found, labels = [], {each.label for each in self.signals}
         for path in self.annotation_files():
             shutil.copyfile(path, self._folder / "notes.ann")
             try:
@@ -137,7 +146,9 @@ class WfdbRecording(Recording):
                 notes.sample, notes.symbol, notes.aux_note, strict=True
             ):
                 text = f"{symbol if symbol != chr(34) else ''} {note.strip(chr(0))}".strip()
-                found.append(Annotation(sample / (notes.fs or self.header.rate_hz), None, text))
+                with contextlib.suppress(UnicodeError):  # wfdb takes each byte for a letter.
+                    text = text.encode("latin-1").decode()
+                found.append(note_from(sample / (notes.fs or self.header.rate_hz), text, labels))
         return found
 
     def _open_segments(self, folder: Path) -> list[SignalLine]:
@@ -187,3 +198,7 @@ class WfdbRecording(Recording):
             for slot, part in zip(places, parts, strict=True):
                 values[slot][(start - first) * sizes[slot] : (stop - first) * sizes[slot]] = part
         return values
+
+
+def open_file(path: Path, rate_hz: float | None) -> Recording:
+    return WfdbRecording(path)

@@ -11,15 +11,17 @@ import numpy as np
 from streamer.errors import InputError
 
 from ...recording import Annotation, Recording, Signal
-from ...scaling import Span, plain_unit, quantise, scan, stored_range
+from ...scaling import Span, coarse_remark, plain_unit, quantise, scan, stored_range
+from .._text import ascii_text, fit_labels, note_text, renamed, within
 from ._reader import WfdbRecording
 
+_NOTE_BYTES = 255
 _NOTE, _SKIP, _TEXT = 22, 59, 63  # Codes of the annotation format.
 
 
 def _scale(signal: Signal, span: Span, most: int) -> tuple[float, int]:
     """The gain and the baseline. WFDB's zero must lie on an integer."""
-    if signal.step:
+    if signal.step and max(map(abs, stored_range(signal, span))) <= most:
         zero = -signal.offset / signal.step
         # With a finer grid, a zero between two of the old integers still lies on one.
         finer = 1 if abs(zero - round(zero)) < 1e-3 else _finer(signal, span, most)
@@ -34,13 +36,13 @@ def _finer(signal: Signal, span: Span, most: int) -> int:
 
 def _needs_32_bits(signal: Signal, span: Span) -> bool:
     if not signal.step:
-        return False
+        return span.is_lost_at(1 / _scale(signal, span, 2**15 - 1)[0])
     zero = signal.offset / signal.step
     return max(map(abs, stored_range(signal, span))) > 32_767 or abs(zero - round(zero)) >= 1e-3
 
 
 def _note(step: int, text: str) -> bytes:
-    data = text.encode()[:255]
+    data = text.encode(errors="replace")[:_NOTE_BYTES].decode(errors="ignore").encode()
     skip = struct.pack("<3H", _SKIP << 10, step >> 16, step & 0xFFFF) * bool(step)
     words = struct.pack("<2H", _NOTE << 10, _TEXT << 10 | len(data))
     return skip + words + data + b"\0" * (len(data) % 2)
@@ -52,8 +54,7 @@ def _annotation_file(notes: list[Annotation], rate_hz: float) -> bytes:
         # Readers take a note at sample 0 for a definition, and drop it.
         step = max(round(note.onset_s * rate_hz), 1) - position
         position += step
-        text = note.text if note.duration_s is None else f"{note.text} ({note.duration_s:g} s)"
-        parts.append(_note(step, text))
+        parts.append(_note(step, note_text(note)))
     return b"".join(parts) + b"\0\0"
 
 
@@ -68,6 +69,10 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
         re.sub(r"[^A-Za-z0-9_-]", lambda m: f"_{ord(m[0]):x}", path.stem),
     )
     scales = [_scale(signal, span, most) for signal, span in zip(signals, spans, strict=True)]
+    labels, remarks = fit_labels([each.label for each in signals])
+    for signal, span, (gain, _) in zip(signals, spans, scales, strict=True):
+        if abs(gain * signal.step) < 0.999:
+            remarks += coarse_remark(signal, span, 1 / gain, "write .fif or .csv")
     same_frames = isinstance(source, WfdbRecording)  # Its annotation files count in frames.
     split = 1 if same_frames else math.gcd(*(each.samples_per_frame for each in signals))
     sums, firsts = [0] * len(signals), list[int]()
@@ -89,15 +94,21 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
     start = f" {details.start_time.isoformat()}" if details.start_time else ""
     start += f" {details.start_date:%d/%m/%Y}" if start and details.start_date else ""
     lines = [f"{name} {len(signals)} {rate_hz:.12g} {recording.frame_count * split}{start}"]
-    for signal, (gain, zero), initial, total in zip(signals, scales, firsts, sums, strict=True):
-        unit = re.sub(r"[^A-Za-z0-9_%/^?-]", "_", plain_unit(signal.unit)) or "NU"
+    for signal, label, (gain, zero), initial, total in zip(
+        signals, labels, scales, firsts, sums, strict=True
+    ):
+        unit = re.sub(r"[^A-Za-z0-9_%/^?-]", "_", ascii_text(plain_unit(signal.unit))) or "NU"
+        if signal.unit and unit != plain_unit(signal.unit):
+            remarks.append(f"the unit {signal.unit!r} of {label} is written as {unit!r}")
         size = f"x{signal.samples_per_frame // split}".removesuffix("x1")
         checksum = (total + 2**15) % 2**16 - 2**15
         scale = f"{gain!r}({zero})/{unit} {bits} 0"
-        lines.append(f"{name}.dat {bits}{size} {scale} {initial} {checksum} 0 {signal.label}")
+        lines.append(f"{name}.dat {bits}{size} {scale} {initial} {checksum} 0 {label}")
     named = {"patient": details.patient, "recording": details.session}
     lines += [f"# {key}: {text}" for key, text in named.items() if text]
-    lines += [f"# {each.label}: {each.prefilter}" for each in signals if each.prefilter]
+    for signal, label in zip(signals, labels, strict=True):
+        if filters := f"{'' if same_frames else signal.filters} {signal.prefilter}".strip():
+            lines.append(f"# {label}: {filters}")
     lines += [f"# marked_bad {each.label}" for each in signals if each.is_marked_bad]
     lines += [f"# {text}" for text in details.comments]
     path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8")
@@ -105,9 +116,20 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
         for each in source.annotation_files():
             shutil.copyfile(each, path.with_suffix(each.suffix))
     is_copied = isinstance(source, WfdbRecording)
-    if notes := list(recording.added) if is_copied else recording.annotations():
+    notes, outside = within(
+        recording.added if is_copied else recording.annotations(), recording.duration_s
+    )
+    notes = renamed(notes, [each.label for each in signals], labels)
+    if long := sum(len(note_text(each).encode(errors="replace")) > _NOTE_BYTES for each in notes):
+        remarks.append(f"{long} annotations are cut to WFDB's {_NOTE_BYTES} bytes")
+    if notes:
         fastest_hz = max(map(recording.rate_hz, signals))  # A frame may last a whole second.
         path.with_suffix(".events" if is_copied else ".atr").write_bytes(
             _annotation_file(notes, fastest_hz)
         )
-    return []
+    return remarks + outside
+
+
+def write_file(recording: Recording, source: Recording, path: Path) -> list[str]:
+    """A source of 16 bits gets no more, unless a channel needs them."""
+    return write_wfdb(recording, source, path, source.is_fine)

@@ -1,0 +1,1 @@
+"""CSV, TSV and text, with a row for each sample."""

@@ -1,0 +1,147 @@
+"""Writes CSV and TSV. A table keeps its own rows and columns, and only its EEG changes."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamer.signals.channels import ChannelSettings
+from streamer.support.compiled import Floats
+from streamer.support.text import listing
+
+from ...recording import Annotation, Recording
+from ...scaling import plain_unit
+from ...track import FrameTrack
+from .._text import note_text, within
+from ._layout import is_number
+from ._reader import TableRecording
+
+_ROWS = 8192  # Text takes far more memory than numbers.
+
+
+class _Rows:
+    """Keeps any text from acting as a spreadsheet's formula."""
+
+    def __init__(self, file: Any, delimiter: str) -> None:
+        self._writer, self.guarded = csv.writer(file, delimiter=delimiter, lineterminator="\r\n"), 0
+
+    def safe(self, cell: str) -> str:
+        is_formula = cell.lstrip(" ").startswith(
+            ("=", "+", "-", "@", "\t", "\r")
+        ) and not is_number(cell)
+        if not is_formula or cell.strip().casefold() in ("-", "-inf"):
+            return cell
+        self.guarded += 1
+        return f"'{cell}"
+
+    def add(self, rows: Iterable[Sequence[str]]) -> None:
+        self._writer.writerows(rows)
+
+
+def _texts(values: Floats, digits: int) -> list[str]:
+    return [f"{each:.{digits}g}" for each in values.tolist()]
+
+
+def _by_row(notes: Sequence[Annotation], row_of: Callable[[float], int]) -> dict[int, str]:
+    texts = defaultdict[int, list[str]](list)
+    for note in notes:
+        texts[row_of(note.onset_s)].append(note_text(note))
+    return {row: " | ".join(each) for row, each in texts.items()}
+
+
+def _copy(recording: Recording, source: TableRecording, out: _Rows) -> list[str]:
+    layout, done = source.layout, 0
+    changed = [at for at, each in enumerate(recording.signals) if each.is_cleaned]
+    added = _by_row(
+        recording.added,
+        lambda at_s: min(max(round(at_s / source.frame_s), 0), source.frame_count - 1),
+    )
+    top = [[out.safe(cell) for cell in row] for row in layout.top]
+    for row, original in zip(top, layout.top, strict=True):
+        if (
+            added
+            and layout.names
+            and [each.strip() for each in original[1:]] == layout.names[1:]
+            and original
+        ):
+            row += [""] * (len(source.columns) - len(row)) + ["Annotations"]
+    out.add(top)
+    texts = [at for at, each in enumerate(source.columns) if each.kind in ("text", "marker")]
+    for lines, rows in source.pieces_of_rows():
+        samples = [
+            row
+            for row, is_sample in zip(rows, source.parse(lines, rows)[1], strict=True)
+            if is_sample
+        ]
+        for index, values in zip(changed, recording.read(done, len(samples), changed), strict=True):
+            cells, at = _texts(values / recording.signals[index].factor, 9), source.places[index]
+            for row, cell, is_known in zip(samples, cells, np.isfinite(values), strict=True):
+                if is_known:
+                    row[at] = cell.replace(".", ",") if layout.has_decimal_comma else cell
+        for row in rows:
+            for at in texts:
+                row[at] = out.safe(row[at])
+        for frame, row in enumerate(samples if added else (), done):
+            row.append(out.safe(added.get(frame, "")))
+        out.add(rows)
+        done += len(samples)
+    return []
+
+
+def _make(recording: Recording, source: Recording, out: _Rows) -> list[str]:
+    size = max(each.samples_per_frame for each in recording.signals)
+    track, step_s = FrameTrack(recording, ChannelSettings(), size), recording.frame_s / size
+    notes, remarks = within(recording.annotations(), source.duration_s)
+    units = [plain_unit(each.unit) for each in recording.signals]
+    names = [
+        f"{each.label} ({unit})" if unit and each.kind == "voltage" else each.label
+        for each, unit in zip(recording.signals, units, strict=True)
+    ]
+    out.add([["Time (s)", *map(out.safe, names), *["Annotations"] * bool(notes)]])
+    waiting, frames = (
+        sorted(notes, key=lambda note: note.onset_s, reverse=True),
+        max(_ROWS // size, 1),
+    )
+    for first in range(0, recording.frame_count, frames):
+        count = min(frames, recording.frame_count - first)
+        times_s = (source.onsets_s(first, count)[:, None] + step_s * np.arange(size)).ravel()
+        columns = [[f"{each:.6f}" for each in times_s.tolist()]]
+        for signal, values in zip(recording.signals, track.read(first, count).T, strict=True):
+            columns.append(_texts(values, 9 if signal.is_cleaned else 15))
+        due = []
+        while waiting and (
+            waiting[-1].onset_s < times_s[-1] + step_s / 2 or first + count == recording.frame_count
+        ):
+            due.append(waiting.pop())
+        texts = _by_row(due, lambda at_s: int(np.abs(times_s - at_s).argmin()))  # noqa: B023
+        columns += [[out.safe(texts.get(row, "")) for row in range(len(times_s))]] * bool(notes)
+        out.add(zip(*columns, strict=True))
+    lost = [
+        f"the unit of {each.label}"
+        for each in recording.signals
+        if each.unit and each.kind == "other"
+    ]
+    lost += ["the start's date and time"] * bool(recording.details.start_time)
+    lost += ["the header's texts"] * bool(recording.details.patient or recording.details.comments)
+    lost += ["the filters"] * any(each.filters or each.prefilter for each in recording.signals)
+    lost += ["the marks of bad channels"] * any(each.is_marked_bad for each in recording.signals)
+    return (
+        remarks
+        + track.resampled("a table")
+        + [f"a table has no place for {listing(lost)}"] * bool(lost)
+    )
+
+
+def write_file(recording: Recording, source: Recording, path: Path) -> list[str]:
+    table = source if isinstance(source, TableRecording) and recording.mirrors_source else None
+    delimiter = (
+        ";" if table and (table.layout.delimiter == ";" or table.layout.has_decimal_comma) else ","
+    )
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        out = _Rows(file, "\t" if path.suffix.lower() == ".tsv" else delimiter)
+        remarks = _copy(recording, table, out) if table else _make(recording, source, out)
+    text = f"{out.guarded} texts that a spreadsheet would run as formulas begin with an apostrophe"
+    return remarks + [text] * bool(out.guarded)
