@@ -1,23 +1,24 @@
 """Builds a pipeline, and on a first start compiles its largest stage in a second process."""
 
 import contextlib
+import gc
 import subprocess
 import sys
 from typing import Any
 
+import numpy as np
 from numba.core import event
 
-from streamer.cascade import Cascade
 from streamer.config import Config
 from streamer.pipeline import Pipeline
 from streamer.signals.streams import Stream
+from streamer.stages.base import Layout
 
 _EYES = """
-import gc, numpy
+import gc
 gc.disable()
-from streamer.stages.base import Layout
-from streamer.stages.eog import EogStage
-EogStage(Layout(250.0, ("Cz",), 1, (), ())).process(numpy.empty((0, 1)), numpy.empty((0, 1)))
+from streamer import Cascade
+Cascade(["Cz"], 250, config={"cascade": {"stages": [{"kind": "eog"}]}})
 """
 
 
@@ -39,12 +40,19 @@ class _Colleague(event.Listener):  # type: ignore[misc]
 
 
 def build_pipeline(stream: Stream, config: Config) -> Pipeline:
-    kinds = [stage.kind for stage in config.cascade.resolved_stages()]
-    others = [{"kind": kind} for kind in ("mains", "ecg", "bursts") if kind in kinds]
-    if "eog" in kinds and others:
-        colleague = _Colleague()
-        with event.install_listener("numba:compile", colleague):
-            Cascade(["Cz", "ECG"], 250, config={"cascade": {"stages": others}})
-        if colleague.process:
-            colleague.process.wait()
-    return Pipeline(stream, config)
+    stages = config.cascade.resolved_stages()
+    others = [each for each in stages if each.kind in ("mains", "ecg")]
+    was_collecting = gc.isenabled()
+    gc.disable()  # Collecting the compiler's garbage as it goes takes a third of its time.
+    try:
+        if others and any(each.kind == "eog" for each in stages):
+            colleague, layout = _Colleague(), Layout(250.0, ("Cz",), 2, (1,), ("ECG",))
+            with event.install_listener("numba:compile", colleague):
+                for each in others:
+                    each.build(layout).process(np.empty((0, 2)), np.empty((0, 1)))
+            if colleague.process:
+                colleague.process.wait()
+        return Pipeline(stream, config)
+    finally:
+        if was_collecting:
+            gc.enable()

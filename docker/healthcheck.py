@@ -11,7 +11,9 @@ def main() -> None:
     flags = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     flags.add_argument("--http", type=int, default=os.environ["EEG_STREAMER_HTTP__PORT"])
     flags.add_argument("--http-host", default=os.environ.get("EEG_STREAMER_HTTP__HOST", "0.0.0.0"))
-    daemon = flags.parse_known_args(Path("/proc/1/cmdline").read_text().split("\0"))[0]
+    words = Path("/proc/1/cmdline").read_text(errors="replace").split("\0")
+    # An init program puts "--" before the command, and argparse reads no flag after that.
+    daemon = flags.parse_known_args([word for word in words if word != "--"])[0]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(daemon.http_host, daemon.http_host)
     connection = http.client.HTTPConnection(host, daemon.http, timeout=4)
     try:

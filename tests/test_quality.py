@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-# Targets that are not reached, each with a figure to keep. docs/performance.md says why.
+# Targets that are not reached, each with a figure to keep. docs/methods.md gives the limits.
 SHORT = {
     ("blinks-frontal", "kept"): 20.7,
     ("blinks-midline", "gone %"): 73.1,

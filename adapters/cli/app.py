@@ -32,7 +32,7 @@ for command in (
     clean.clean,
     evaluate.evaluate,
 ):
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)  # Or the list would cut it to a line.
 
 
 def _print_version(wanted: bool) -> None:

@@ -59,7 +59,7 @@ def _print(tables: Sequence[Table], output: str, **extra: object) -> None:
             for line in lines[1:]:
                 shown.add_row(*line)
             print(plain(table.title))
-            Console(width=200).print(shown)  # A narrow terminal wraps lines, but cuts no figure.
+            Console(width=300).print(shown)  # A narrow terminal wraps lines, but cuts no figure.
         print(f"\n{table.note}\n" if table.note else "")
 
 

@@ -1,5 +1,7 @@
 """The commands that only look: `streams` and `check`."""
 
+from dataclasses import replace
+
 from streamer.config import Config
 from streamer.errors import ConfigError, InputError
 from streamer.pipeline import Pipeline
@@ -39,7 +41,7 @@ def streams(config_file: options.ConfigOption = None) -> None:
     for offer in offers:
         print(plain(str(offer)))
         try:
-            check_usable(offer)
+            check_usable(offer, config.source.rate_hz if offer.holds_eeg else None)
             ours = ["  published by eeg-streamer"] if is_ours(offer) else []
             lines = ours or _channel_lines(finder.describe(offer.uid), config)
         except (ConfigError, InputError, SourceLostError) as error:
@@ -57,10 +59,13 @@ def _cascade_lines(config: Config) -> list[str]:
     layout = Layout(rate_hz, ("EEG",), 2, (1,), ("reference",))
     lines = [f"reference {each.title}: {each.resolved_role}" for each in config.references]
     delay = round(config.source.reference_wait_s * rate_hz) if config.references else 0
-    for stage in stages:
-        wanted = stage.wanted_references
+    left = layout.samples_in(config.cascade.resolved_lookahead_s())
+    for stage in reversed(stages):
+        wanted, layout = stage.wanted_references, replace(layout, lookahead_samples=left)
+        left -= stage.lookahead_samples(layout)
         needs = f", if the source has {wanted if isinstance(wanted, str) else list(wanted or ())}"
-        lines.append(f"stage {stage.name}: {stage.describe()}{needs * stage.needs_references}")
+        needs *= not stage.runs_without_references(layout)
+        lines.insert(len(config.references), f"stage {stage.name}: {stage.describe()}{needs}")
         delay += stage.build(layout).delay_samples
     at_rate = f" at {rate_hz:g} Hz" if delay else ""
     return [*lines, f"delay: {delay} samples{at_rate} ({1000 * delay / rate_hz:.1f} ms)"]

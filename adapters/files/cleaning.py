@@ -1,7 +1,8 @@
 """Cleans one file into another. All is written in a scratch folder, and moved in at the end."""
 
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -174,10 +175,10 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             staged = {}
             for target in targets:
                 target.parent.mkdir(parents=True, exist_ok=True)
-                folder = stack.enter_context(
-                    tempfile.TemporaryDirectory(".partial", ".", target.parent)
-                )
-                staged[target] = Path(folder) / target.name
+                # On Windows, what leaves a folder of tempfile's keeps rights for its owner alone.
+                (folder := target.parent / f".{secrets.token_hex(6)}.partial").mkdir()
+                stack.callback(shutil.rmtree, folder, ignore_errors=True)
+                staged[target] = folder / target.name
             scratch = staged[job.output].parent / "spools"
             scratch.mkdir()
             rate_hz = None if isinstance(track, FrameTrack) else track.stream.rate_hz
@@ -196,7 +197,7 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
                 from ..report.page import render
 
                 page = render(job.source.name, summary, job.config, remarks, alone)
-                staged[job.report].write_text(page, "utf-8")
+                staged[job.report].write_text(page, "utf-8", "backslashreplace")
             moves = [
                 (made, target.with_name(made.name))
                 for target, main in staged.items()

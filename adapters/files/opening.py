@@ -77,7 +77,7 @@ def fit_to_file(config: Config, tracks: Sequence[Track]) -> tuple[Config, Track]
             f"the file has {len(found)} EEG streams; choose one by source.name among "
             f"{'; '.join(map(str, offers))}"
         )
-    check_usable(found[0])
+    check_usable(found[0], source.rate_hz)
     others = [
         offer for offer in offers if offer != found[0] and offer.rate_hz and not offer.is_text
     ]

@@ -103,7 +103,7 @@ class FrameTrack:
             replace(channel, type=_type(channel, role))
             for channel, role in zip(channels, self.roles, strict=True)
         )
-        name = recording.path.stem
+        name = recording.path.stem.encode(errors="replace").decode()
         self.stream = Stream(name, rate_hz, typed, source_id=f"eeg-streamer-replay:{name}")
 
     @property

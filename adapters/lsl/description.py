@@ -24,6 +24,21 @@ def _decoded(read: Callable[[], str]) -> str:
         return error.object.decode("cp1252", "replace")
 
 
+def _for_xml(text: str) -> str:
+    return re.sub("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def identity_of(info: Any) -> dict[str, str]:
+    """The texts that tell streams apart."""
+    readers = {
+        "name": info.name,
+        "type": info.type,
+        "source_id": info.source_id,
+        "host": info.hostname,
+    }
+    return {key: _decoded(read) for key, read in readers.items()}
+
+
 def _escaped(tag: str) -> str:
     """liblsl takes names that Python's parser refuses. Spelt out, they pass it and come back."""
     return re.sub(r"^[^A-Za-z_]|[^A-Za-z0-9_.-]|_(?=x)", lambda odd: f"_x{ord(odd[0]):x}_", tag)
@@ -39,8 +54,7 @@ def _tree(node: Any) -> Element:
     child = node.first_child()
     while not child.empty():
         if child.is_text():
-            text = re.sub("[\0-\x08\x0b-\x1f\ufffe\uffff]", "\ufffd", _decoded(child.value))
-            element.text = (element.text or "") + text
+            element.text = (element.text or "") + _for_xml(_decoded(child.value))
         else:
             element.append(_tree(child))
         child = child.next_sibling()
@@ -78,13 +92,15 @@ def read_stream(info: Any) -> Stream:
         if element.tag == "channels":
             element[:] = [each for each in element if each.tag != "channel"]
         rest[element.tag] += _xml(element)
+    named = identity_of(info)
     return Stream(
-        name=info.name(),
+        name=named["name"],
         rate_hz=info.nominal_srate(),
         channels=tuple(channels),
-        type=info.type(),
-        source_id=info.source_id(),
-        host=info.hostname(),
+        type=named["type"],
+        source_id=named["source_id"],
+        host=named["host"],
+        fits_float32=info.channel_format() in (pylsl.cf_float32, pylsl.cf_int16, pylsl.cf_int8),
         metadata_xml=dict(rest),
     )
 
@@ -104,7 +120,7 @@ def element_from(tag: str, content: Mapping[str, Any]) -> str:
     def build(name: str, value: Any) -> Element:
         element = Element(name)
         if not isinstance(value, Mapping):
-            element.text = str(value)
+            element.text = _for_xml(str(value))
             return element
         for key, inner in value.items():
             element.extend(build(key, each) for each in (inner if type(inner) is list else [inner]))
@@ -118,7 +134,7 @@ def _channel_element(channel: Channel) -> Element:
     for tag in ("label", "type", "unit"):
         if (field := element.find(tag)) is None:
             field = ElementTree.SubElement(element, tag)
-        field.text = getattr(channel, tag)
+        field.text = _for_xml(getattr(channel, tag))
     if channel.scale:  # Once it has been applied, a consumer must not apply it again.
         for field in (each for each in element if each.tag in SCALE_TAGS):
             field.text = repr(channel.scale).removesuffix(".0")

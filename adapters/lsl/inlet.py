@@ -19,7 +19,7 @@ from streamer.signals.roles import holds_eeg
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.timing.offset import OffsetFollower
 
-from .description import read_stream
+from .description import identity_of, read_stream
 from .ports import port_range, ports_of
 
 _LOOK_S = 1.0  # A shorter search, or one that ends at the first answer, hides duplicates.
@@ -27,18 +27,21 @@ _ANSWER_S = 3.0  # Nearly every pylsl call waits for ever by default.
 _CORRECTION_PERIOD_S = 2.0
 _MOST_SAMPLES = 256
 _OVERLAP_S = 5.0  # Two inlets run side by side for less; an older stamp is a jump of the clock.
+_IRREGULAR_FACTOR = 20  # Without a rate, liblsl takes a second of buffer for 100 samples.
 _REMEMBERED_OUTLETS = 32
 
 
 def _inlet(info: Any, buffer_s: int) -> Any:
+    buffer_s *= 1 if info.nominal_srate() else _IRREGULAR_FACTOR
     # Recovery would hide a dead source and can attach to another; dejittering would hide gaps.
     return pylsl.StreamInlet(info, buffer_s, recover=False, processing_flags=pylsl.proc_none)
 
 
 def _unreachable(info: Any) -> SourceLostError:
     own = " and ".join(f"{kind} {port}" for kind, port in ports_of(info).items())
+    named = identity_of(info)
     return SourceLostError(
-        f"stream {info.name()!r} is visible but cannot be opened. If host {info.hostname()!r} has "
+        f"stream {named['name']!r} is visible but cannot be opened. If host {named['host']!r} has "
         f"a firewall, allow TCP and UDP ports {port_range()[0]}-{port_range()[-1]}; "
         f"it now uses {own}"
     )
@@ -131,10 +134,7 @@ class LslFinder:
         return [
             Offer(
                 uid=uid,
-                name=info.name(),
-                type=info.type(),
-                source_id=info.source_id(),
-                host=info.hostname(),
+                **identity_of(info),
                 channel_count=info.channel_count(),
                 rate_hz=info.nominal_srate(),
                 is_text=info.channel_format() == pylsl.cf_string,
@@ -150,7 +150,7 @@ class LslFinder:
                 return ()
             return recognise(self.describe(info.uid()))[0].channels
 
-        return holds_eeg(info.type(), channels)
+        return holds_eeg(identity_of(info)["type"], channels)
 
     def describe(self, uid: str) -> Stream:
         """A stream's channels, without subscribing to its samples."""

@@ -96,16 +96,16 @@ class LslSink:
         stem = config.output.name or source.name
         identity = f"{OWN_ID_PREFIX}{stable_id(source.source_id) or source.host}:{stem}"
 
-        def outlet(stream: Stream, suffix: str, kind: str) -> Outlet:
+        def outlet(stream: Stream, suffix: str, kind: str, form: str = "float32") -> Outlet:
             name = f"{stem}-{suffix}"
             log.info("publishing %s", name)
             stream = replace(stream, name=name, type=kind, source_id=f"{identity}-{suffix}")
-            return Outlet(stream, config.source.buffer_s, "string" if stream.is_text else "float32")
+            return Outlet(stream, config.source.buffer_s, form)
 
         self._events: Outlet | None = None
         if config.output.events:
             markers = Stream("", 0.0, (Channel("event", "Marker"),), is_text=True)
-            self._events = outlet(markers, "events", "Markers")
+            self._events = outlet(markers, "events", "Markers", "string")
             pipeline.event_listeners.append(self._push_event)
 
         self._artifacts = {
@@ -113,7 +113,9 @@ class LslSink:
             for name in pipeline.cascade.stage_names
         }
         cleaned = replace(eeg, channels=tuple(channels)) if self._carry else eeg
-        self._cleaned: Outlet | None = outlet(cleaned, "cleaned", "EEG")
+        is_wide = len(cleaned.channels) > len(self._eeg) and not source.fits_float32
+        form = "double64" if is_wide else "float32"  # Clocks and counters need more digits.
+        self._cleaned: Outlet | None = outlet(cleaned, "cleaned", "EEG", form)
 
     def has_consumer(self) -> bool:
         return self._cleaned is not None and self._cleaned.has_consumer()

@@ -75,7 +75,8 @@ def stage_lines(summary: Summary, config: Config) -> list[str]:
         if stage.name in summary.energy_uv2:
             what = f"found {found[stage.kind]}, and " if stage.kind in found else ""
             lines.append(
-                f"stage {stage.name}: {what}removed {removed_rms_uv(summary, stage.name):.1f} µV RMS"
+                f"stage {stage.name}: {what}removed "
+                f"{removed_rms_uv(summary, stage.name):.1f} µV RMS"
             )
     return lines
 

@@ -2,8 +2,8 @@
 
 Harm is power that the stage adds, above 0.5 Hz. A cumulative sum (Page's test) collects what the
 output has beyond the input, in seconds of the channel's usual power. Past a limit the stage is
-faded out of the channel and restarted there. It goes on being judged unheard, and returns after a
-time without harm, which doubles with each offence.
+faded out of the channel and restarted there. Its estimate is still tested, and it returns after a
+time without harm, which doubles each time.
 """
 
 import math
@@ -18,7 +18,7 @@ _FRAME_S = 0.05
 _USUAL_S = 5.0
 _TOLERATED_RATIO = 1.2  # Output over input power. By chance, an artifact can cancel some EEG.
 _MOST_HARM_S = 1.2  # As when the power is doubled for 1.5 s.
-_MOST_RATE = 2.4  # So no moment convicts, however loud: harm must last for 0.5 s.
+_MOST_RATE = 2.4  # So no single moment counts, however large: harm must last for 0.5 s.
 _FADE_S = 0.2
 _ABSURD_RATIO = 10.0  # An artifact is part of its channel, so it cannot dwarf the channel's peak.
 _PEAK_MEMORY_S = 30.0

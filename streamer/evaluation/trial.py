@@ -9,6 +9,7 @@ import numpy as np
 from streamer.cascade import Cascade, Result
 from streamer.config import Config
 from streamer.evaluation import metrics
+from streamer.evaluation._outcomes import outcomes
 from streamer.evaluation.simulator import Simulation, Simulator
 from streamer.signals.channels import ChannelSettings, Montage, resolve_montage
 from streamer.signals.streams import Channel
@@ -85,6 +86,7 @@ class Trial:
         row: dict[str, Cell] = {}
         if self.truth is not None:
             row |= metrics.against_truth(self.truth[kept], cleaned)
+        row |= self._events_and_bands(kept, cleaned)
         row["coherence"] = metrics.coherence_area(raw, cleaned, rate_hz)
         row["correlation"] = metrics.peak_cross_correlation(raw, cleaned)
         row["r"] = metrics.r_ratio(raw, cleaned)
@@ -94,6 +96,16 @@ class Trial:
                 reference = np.nan_to_num(self.signals[kept, index])
                 row[f"{role}_%"] = metrics.attenuation_percent(raw, cleaned, reference, rate_hz)
         return row
+
+    def _events_and_bands(self, kept: np.ndarray, cleaned: Floats) -> dict[str, Cell]:
+        leads = {
+            role: np.nan_to_num(self.signals[kept][:, self.montage.indices(role)])
+            for role in ("ecg", "eog")
+        }
+        labels = [self.montage.labels[index] for index in self.montage.indices("eeg")]
+        return dict(
+            outcomes(labels, self.rate_hz, self.eeg[kept], cleaned, leads["ecg"], leads["eog"])
+        )
 
     def _hum_attenuation(self, raw: Floats, cleaned: Floats) -> float:
         angles = 2 * np.pi * np.arange(len(raw)) / self.rate_hz

@@ -38,14 +38,18 @@ def matching(offers: Sequence[Offer], selector: StreamSelector) -> list[Offer]:
     return eeg if eeg or wanted.keys() <= {"host"} else found
 
 
-def check_usable(offer: Offer) -> None:
-    """Refuse a stream that cannot be filtered, with the cause."""
+def check_usable(offer: Offer, rate_hz: float | None = None) -> None:
+    """Refuse a stream that cannot be filtered, with the cause. `rate_hz` is the user's."""
+    rate_hz = rate_hz or offer.rate_hz
     if offer.is_text:
         raise InputError(f"stream {offer.name!r} carries strings, not numbers")
-    if offer.rate_hz <= 0:
-        raise InputError(f"stream {offer.name!r} has an irregular rate; filters need a regular one")
+    if rate_hz <= 0:
+        raise InputError(
+            f"stream {offer.name!r} has an irregular rate; filters need a regular one. "
+            "If it is EEG that is sampled evenly, give --rate HZ"
+        )
     try:
-        check_shape(offer.channel_count, offer.rate_hz)
+        check_shape(offer.channel_count, rate_hz)
     except InputError as error:
         raise InputError(f"stream {offer.name!r}: {error}") from None
 
@@ -72,6 +76,10 @@ class Seeker:
         self._selector, self._what = selector, what
         self._others: set[str] = set()
         self.known: Offer | None = None
+
+    @property
+    def given_rate_hz(self) -> float | None:
+        return self._selector.rate_hz if isinstance(self._selector, SourceSettings) else None
 
     @property
     def title(self) -> str:

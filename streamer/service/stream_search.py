@@ -43,7 +43,7 @@ class Scout:
                 if isinstance(choice, str):
                     choice = next((offer for offer in offers if offer.uid == old), choice)
                 if isinstance(choice, Offer):
-                    check_usable(choice)
+                    check_usable(choice, seeker.given_rate_hz)
                     try:
                         if source := await self._open(choice, while_silent, choice.uid == old):
                             known = seeker.known

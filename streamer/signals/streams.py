@@ -37,13 +37,16 @@ class Stream:
     metadata_xml: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The other elements of the source's description, by tag. Repeated ones follow each other."""
     is_text: bool = False
+    fits_float32: bool = field(default=False, compare=False)
+    """Whether that holds each of its samples exactly."""
 
     def has_shape_of(self, other: "Stream") -> bool:
         """Whether outlets and weights made for `other` suit this stream."""
-        return (self.name, self.rate_hz, self.channels) == (
+        return (self.name, self.rate_hz, self.channels, self.fits_float32) == (
             other.name,
             other.rate_hz,
             other.channels,
+            other.fits_float32,
         )
 
 

@@ -64,6 +64,8 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """As `kernel`, for one that only kernels call. It is cached as a part of them."""
+    if numba.config.DISABLE_JIT:
+        return function
     compiled = numba.njit(**_options(no_cpython_wrapper=True, **_HELPER_OPTIONS))(function)
     # Or each constant argument would be compiled for on its own.
     template, general = compiled.get_call_template, numba.types.unliteral
@@ -83,7 +85,8 @@ def _dtype(names: tuple[str, ...]) -> np.dtype[Any]:
 
 
 def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -> Records:
-    made = np.zeros(count, dtype)
+    # Uncompiled, a kernel needs NumPy's slower records to read fields by name.
+    made = np.zeros(count, (np.record, dtype) if numba.config.DISABLE_JIT else dtype)
     for name, value in values.items():
         made[name] = value
     return made

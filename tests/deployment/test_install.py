@@ -1,10 +1,14 @@
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
+import tomli_w
 
 from tests.support import ROOT
+from tests.support.files import write_psg
 
 
 def run(*arguments, cwd):
@@ -13,13 +17,15 @@ def run(*arguments, cwd):
     return done.stdout
 
 
+def copy_of_project(folder):
+    ignored = shutil.ignore_patterns(".*", "build", "*.egg-info", "__py*__")
+    return shutil.copytree(ROOT, folder / "copy", ignore=ignored)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, way):
-    copy, programs = tmp_path / "copy", tmp_path / "venv/bin"
-    shutil.copytree(
-        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__py*__")
-    )
+    copy, programs = copy_of_project(tmp_path), tmp_path / "venv/bin"
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     if way == "wheel":
         run(programs / "pip", "wheel", "--no-deps", copy, cwd=tmp_path)
@@ -41,3 +47,36 @@ def test_the_demo_runs_when_installed_outside_the_checkout(tmp_path, way):
     run(programs / "pip", "install", "-c", ROOT / "constraints.txt", package, cwd=tmp_path)
     shutil.rmtree(copy)
     assert "0 lost; SNR" in run(programs / "eeg-streamer", "demo", "--duration", 3, cwd=tmp_path)
+
+
+@pytest.mark.long
+def test_the_lowest_versions_that_are_allowed_clean_a_file_with_every_stage(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lowest = [re.sub(r">=([\d.]+)(,<[\d.]+)?", r"==\1", each) for each in project["dependencies"]]
+    assert all("==" in each.partition(";")[0] for each in lowest)
+    programs = tmp_path / "venv/bin"
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    run(programs / "pip", "install", copy_of_project(tmp_path), *lowest, cwd=tmp_path)
+    rules = ("lms", "nlms", "rls", "hinf-tv", "hinf-ew", "hinf-fm")
+    stages = [{"kind": kind} for kind in ("mains", "ecg", "eog", "bursts", "asef")]
+    stages += [
+        {"kind": "adaptive", "name": each, "reference": "eog", "order": 2, "rule": {"kind": each}}
+        for each in rules
+    ]
+    settings = {"cascade": {"stages": stages, "lookahead_s": 0.5, "lowpass_hz": 40}}
+    (tmp_path / "all.toml").write_text(tomli_w.dumps(settings))
+    command = programs / "eeg-streamer", "clean"
+    said = run(
+        *command,
+        write_psg(tmp_path / "a.edf"),
+        "-o",
+        "b.hea",
+        "--config",
+        "all.toml",
+        "--report",
+        "b.html",
+        cwd=tmp_path,
+    )
+    assert said.count(" µV RMS") == len(stages) + 1
+    assert "found hum at 50.0 Hz" in said
+    run(*command, "b.hea", "-o", "c.bdf", "--preset", "garces-2011", cwd=tmp_path)

@@ -102,3 +102,27 @@ def test_the_papers_figures_that_hang_on_the_set_up_are_reproduced(data):
     for row in tables[7][:5]:
         assert row["idle, against its input"] == pytest.approx(row["paper snr_db"], abs=6)
         assert row["idle, against the truth"] == pytest.approx(20.9, abs=0.1)
+
+
+def outcomes_of(made, cleaned):
+    return Trial.of(made.labels, made.rate_hz, made.signals).measure(cleaned)
+
+
+def test_the_truth_has_all_blinks_and_beats_removed_and_its_rhythms_intact():
+    made = Simulator(hum=0).take(180)
+    raw, true = (outcomes_of(made, each) for each in (made.signals[:, :8], made.truth))
+    assert raw["blinks"] == pytest.approx(160 / 3.75, abs=7)
+    assert (raw["blinks_removed_%"], raw["heartbeat_removed_%"]) == (0, pytest.approx(0))
+    assert min(true["blinks_removed_%"], true["heartbeat_removed_%"]) > 97
+    assert true["spikes_left_%"] == 0
+    assert max(abs(true["slow_wave_change_%"]), abs(true["spindle_change_%"])) < 10
+
+
+def test_spikes_and_lost_rhythms_are_measured():
+    made = Simulator(hum=0, heart=0).take(120)
+    onsets = np.diff(made.artifacts["eog"][:, 0] > 120, prepend=0) > 0
+    spiky = made.truth + 150 * onsets[:, None]
+    assert outcomes_of(made, spiky)["spikes_left_%"] > 80
+    halved = outcomes_of(made, made.signals[:, :8] / 2)
+    assert [halved["slow_wave_change_%"], halved["spindle_change_%"]] == pytest.approx([-75, -75])
+    assert halved["heartbeat_removed_%"] is None

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections import deque
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -181,6 +182,7 @@ numpy.save(sys.argv[1], stream.get_data(2)[0])
 """
 
 
+@pytest.mark.skipif(not find_spec("mne_lsl"), reason="MNE-LSL has no wheel for Intel Macs")
 def test_mne_lsl_plays_volts_to_us_and_reads_microvolts_back(launch, tmp_path):
     launch(PLAYER, program=[sys.executable, "-c"])
     launch("run").says("publishing Player-cleaned")

@@ -75,5 +75,8 @@ def within(notes: Sequence[Annotation], duration_s: float) -> tuple[list[Annotat
     """For a format that ties each note to a sample."""
     kept = [each for each in notes if -1e-6 <= each.onset_s <= duration_s + 1e-6]
     outside = [each.text for each in notes if not -1e-6 <= each.onset_s <= duration_s + 1e-6]
-    text = f"{len(outside)} annotations lie outside the recording, and are left out: {listing(outside, 4)}"
+    text = (
+        f"{len(outside)} annotations lie outside the recording, and "
+        f"are left out: {listing(outside, 4)}"
+    )
     return kept, [text] * bool(outside)

@@ -59,11 +59,16 @@ export function drawRows(canvas, rows, rowUv, spanS, rowPx, marks = []) {
     write(pen, kind.replace("_", " "), width * from + 3, height - 4);
   }
   for (let second = 1; second < spanS; second++) rule(pen, width * second / spanS, 0, 1, height);
+  pen.save(); // A large wave may reach into the next row, but not over the axis.
+  pen.beginPath();
+  pen.rect(0, 0, width, height);
+  pen.clip();
   rows.forEach(({ level, lines }, row) => {
     const toY = (value) => rowPx * (row + 0.5 - (value - level) / rowUv);
     rule(pen, 0, rowPx * (row + 1), width, 1);
     for (const [trace, style] of lines) line(pen, trace, width, toY, style);
   });
+  pen.restore();
   rows.forEach(({ label }, row) => write(pen, label, 2, rowPx * row + 13, "left", "ink"));
   write(pen, `−${spanS} s`, 0, height + 14);
   write(pen, `a row is ${Number(rowUv.toPrecision(2))} µV high`, width / 2, height + 14, "center");

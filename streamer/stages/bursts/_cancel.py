@@ -102,7 +102,7 @@ def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: i
             gate = max(gate, group.gate)
         is_open |= group.gate > 0.5 and clock.burst_onset_samples >= 0
         is_open |= gate > (0.9 if clock.burst_onset_samples < 0 else 0.5)
-        clock.is_in_burst[channel] = max(clock.is_in_burst[channel], gate > 0.5)
+        clock.is_in_burst[channel] = 1.0 if gate > 0.5 else clock.is_in_burst[channel]
     onset, now = clock.burst_onset_samples, notes.now_samples - delay
     if onset >= 0 and (not is_open or now - onset >= _LONGEST_S * clock.rate_hz):
         slot = note(notes, 0, onset, now - onset, count)

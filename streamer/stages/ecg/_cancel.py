@@ -12,7 +12,7 @@ _HELD_S = 0.03  # A channel's last value stands in for it this long.
 
 
 @helper
-def _listen(rig: Rig, values: Floats, held: Floats) -> None:
+def _take_sample(rig: Rig, values: Floats, held: Floats) -> None:
     for column in range(len(values)):
         value, is_missing = values[column], math.isnan(values[column])
         held[column] = value
@@ -71,7 +71,7 @@ def cancel(
     delay = (len(line) - 1 - (rig.frame_samples - 1) / 2) / rig.frame_samples
     for sample in range(len(signals)):
         values, found = signals[sample], artifact[sample]
-        _listen(rig, values, line[int(rig.samples) % len(line)])
+        _take_sample(rig, values, line[int(rig.samples) % len(line)])
         rig.samples, rig.position = rig.samples + 1, rig.position + 1
         if rig.position == rig.frame_samples:
             _end_frame(rig, past[int(rig.frames) % len(past)])

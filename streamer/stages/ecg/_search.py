@@ -37,13 +37,13 @@ def _level(search: Search, count: int, block: int) -> None:
 def _match(search: Search, count: int, width: int) -> None:
     """`match[at]` is for a complex that begins at `at`."""
     length, match = (
-        math.sqrt(correlate(search.shape[:], search.shape[:], width)) + TINY,
+        math.sqrt(correlate(search.filter[:], search.filter[:], width)) + TINY,
         search.match,
     )
     for at in range(count):
         match[at] = 0.0
     for point in range(width):
-        weight, white = search.shape[point] / length, search.white[point:]
+        weight, white = search.filter[point] / length, search.white[point:]
         for at in range(count - width):
             match[at] += weight * white[at]
 
@@ -56,7 +56,7 @@ def _try_seed(rig: Rig, whitener: Whitener, search: Search, count: int, seed: in
         place = (point + 1 - rig.reach) * rig.frame_s / max(_WIDTH_S, 0.7 * rig.frame_s)
         level = math.exp(-(place**2) / 2) * (place if seed else 1.0)
         search.mean_uv[point], before = level - before, level
-    whiten(whitener, search.mean_uv[:], search.shape[:], width)
+    whiten(whitener, search.mean_uv[:], search.filter[:], width)
     _match(search, count, width)
     skew = 0.0
     for at in range(count):
@@ -160,12 +160,12 @@ def find_beats(
             return False
         _find_interval(rig, search, found)
         _pick_train(rig, search, found)
-        _average(search, search.white[:], 0, width, search.shape[:])
+        _average(search, search.white[:], 0, width, search.filter[:])
         if turn < 2:
             _match(search, count, width)
         sign = 1.0
     beats = search.beat_count
-    size_z2 = correlate(search.shape[:], search.shape[:], width) - width / max(beats, 1.0)
+    size_z2 = correlate(search.filter[:], search.filter[:], width) - width / max(beats, 1.0)
     search.size_z = math.sqrt(max(size_z2, 0.0))
     is_heart = (
         beats >= max(3, 0.6 * (count - rig.points) / search.interval) and size_z2 > least_z**2

@@ -68,7 +68,7 @@ class Search:
     turns: float
     white: ByFrame  # In deviations.
     match: ByFrame  # The matched filter's output, likewise.
-    shape: ByPoint
+    filter: ByPoint
     mean_uv: ByPoint
     pairs: ByAge  # Of candidates, by their interval.
     frame: ByFrame  # Each candidate's place,
@@ -86,7 +86,7 @@ class Tracker:
     is_tracking: float
     is_on_lead: float
     evidence: float  # Recent log odds that there are beats at all.
-    is_proven: float  # The template was learnt from a lead's beats.
+    is_confirmed: float  # The template was learnt from a lead's beats.
     is_sure: float
     share: float  # Of each beat that is subtracted.
     interval: float  # Between beats, and its usual error.
@@ -104,7 +104,7 @@ class Tracker:
     hazard: ByAge  # The chance that the next beat begins now.
     chance: ByAge  # That the last beat has this age.
     moved: ByAge
-    likely_ages: ByAge  # Of the beats that are worth a thought, the last one or earlier ones.
+    likely_ages: ByAge  # Of the beats whose probability counts, the last one or earlier ones.
     likely_chances: ByAge
     likely_count: float
 

@@ -47,7 +47,7 @@ def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None
             misfit[column] += (error_z2 + (error_z2 / _OUTLIER_Z) ** 2) / count
     for column in range(columns):
         beats = template.beats[column]
-        weight = 1.0 if beats < 4 else min(2.1 / (misfit[column] + TINY), 1.0)
+        weight = 1.0 if beats < 4 else min(2.5 / (misfit[column] + TINY), 1.0)
         weight = 0.0 if math.isnan(misfit[column]) else weight
         template.weight[column], template.beats[column] = weight, min(beats + weight, _MEMORY_BEATS)
     for harmonic in range(count):
@@ -126,7 +126,7 @@ def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, col
         beats = beats * beats / (beats + 6)  # The variances are themselves estimates.
         share = overlap[column] / energy[column] * rig.is_enabled[column]
         explained_z2 = share * overlap[column]
-        likeness = clarity * min(1.2 * explained_z2 / max(template.size_z2[column], TINY), 1.0)
+        likeness = clarity * min(1.35 * explained_z2 / max(template.size_z2[column], TINY), 1.0)
         template.lead_share[column] = share * likeness * _trust(_LEAD_Z2, beats * explained_z2)
         template.weight[column] = beats
     for harmonic in range(count):

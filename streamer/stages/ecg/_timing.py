@@ -28,7 +28,7 @@ _SEARCH_S, _YOUNG_S = 1.0, 40.0  # Between searches, which come sooner in a youn
 _SURE, _LOST = 12.0, -12.0  # The tracker's evidence.
 _LOST_S, _MISSING_S = 6.0, 0.5  # Without a beat, and without a sample.
 _HIDDEN_S = 30.0  # For which muscle may hide the beats in the EEG.
-_EAGER_BEATS = 30  # After so many, the template changes little from one to the next.
+_EARLY_BEATS = 30  # After so many, the template changes little from one to the next.
 _LEAST_Z2 = 9.0  # Of one beat in a channel that times the beats.
 # Without a lead, a complex is left alone if its height is so little of the EEG's RMS,
 _HIDDEN, _VISIBLE = 0.45, 0.9
@@ -45,17 +45,17 @@ def _learn(heart: Heart, past: Floats, frame: float) -> None:
 
 
 @helper
-def _judge(heart: Heart, steps_uv: Floats, complexes_uv: Floats) -> None:
+def _check_eeg_beats(heart: Heart, steps_uv: Floats, complexes_uv: Floats) -> None:
     """Whether beats in the EEG are still a heart's, and how much of them to subtract."""
     rig, tracker = heart.rig, heart.tracker
     height_uv, beats = qrs_height_uv(rig, steps_uv), tracker.recent[: int(tracker.recent_count)]
     shown = (height_uv / math.sqrt(heart.whitener.power_uv2) - _HIDDEN) / (_VISIBLE - _HIDDEN)
-    tracker.share += max(0.15, not tracker.is_sure) * (shown - tracker.share)
+    tracker.share += (0.15 if tracker.is_sure else 1.0) * (shown - tracker.share)
     tracker.share = min(max(tracker.share, 0.0), 1.0)
     is_heart = height_uv > 0 and tracker.spread < _MOST_SPREAD * tracker.interval
     if len(beats) >= LEAST_BEATS and is_clocked(rig, beats, tracker.interval):
         is_heart = False
-    tracker.is_tracking = tracker.is_proven or (
+    tracker.is_tracking = tracker.is_confirmed or (
         is_heart and is_brief_where_largest(rig, complexes_uv)
     )
 
@@ -67,8 +67,8 @@ def _refit(heart: Heart, past: Floats, complexes_uv: Floats) -> None:
     notice_changes(template, columns)
     fit_whitener(rig, past, heart.whitener, int(min(_WHITENED_S / rig.frame_s, rig.frames)))
     if tracker.is_on_lead:
-        shape_beat(rig, lead, tracker.interval, heart.search.shape[:])
-    if tracker.beats < _EAGER_BEATS or tracker.beats % 4 == 0:
+        shape_beat(rig, lead, tracker.interval, heart.search.filter[:])
+    if tracker.beats < _EARLY_BEATS or tracker.beats % 4 == 0:
         fit_lead_shares(rig, template, column, tracker.is_on_lead * clarity(lead), columns)
         draw_complexes(rig, template, complexes_uv)
     if tracker.is_on_lead:
@@ -76,7 +76,7 @@ def _refit(heart: Heart, past: Floats, complexes_uv: Floats) -> None:
     else:
         steps_uv = heart.search.mean_uv[:]
         mean_steps(rig, template, column, steps_uv)
-        _judge(heart, steps_uv[ORDER:], complexes_uv)
+        _check_eeg_beats(heart, steps_uv[ORDER:], complexes_uv)
     expect(rig, tracker, heart.whitener, steps_uv)
 
 
@@ -123,7 +123,7 @@ def _start(heart: Heart, past: Floats) -> None:
     """Learn afresh from the beats that the search found."""
     tracker, search = heart.tracker, heart.search
     heart.whitener.column, tracker.is_tracking = heart.searched.column, 1.0
-    tracker.is_proven = tracker.is_on_lead = heart.searched.column >= heart.rig.eeg_count
+    tracker.is_confirmed = tracker.is_on_lead = heart.searched.column >= heart.rig.eeg_count
     tracker.interval, tracker.spread = search.interval, 0.05 * search.interval
     tracker.evidence, tracker.is_sure = _SURE * tracker.is_on_lead, 0.0
     tracker.beats = heart.lead.beats = heart.lead.fade = tracker.noise_uv2 = (
@@ -151,8 +151,8 @@ def follow_beats(heart: Heart, past: Floats, complexes_uv: Floats) -> None:
     if tracker.is_tracking and (is_lost or (is_stale and not tracker.is_on_lead)):
         _move_to_best_eeg(heart, is_lost)
         is_stale = True
-    is_content = tracker.is_tracking and tracker.is_on_lead
-    if not is_content and rig.frames >= heart.search.due_frame and _search(heart, past):
+    has_lead = tracker.is_tracking and tracker.is_on_lead
+    if not has_lead and rig.frames >= heart.search.due_frame and _search(heart, past):
         _start(heart, past)
         is_stale = True
     if tracker.is_tracking:
@@ -160,4 +160,4 @@ def follow_beats(heart: Heart, past: Floats, complexes_uv: Floats) -> None:
             _refit(heart, past, complexes_uv)
         track(rig, past, tracker, heart.whitener)
     needed = 0.0 if tracker.is_sure else _SURE
-    tracker.is_sure = tracker.is_tracking * (tracker.is_proven or tracker.evidence > needed)
+    tracker.is_sure = tracker.is_tracking * (tracker.is_confirmed or tracker.evidence > needed)

@@ -17,7 +17,7 @@ _MISSED_SHARE, _ERRATIC_SHARE = 0.02, 0.04  # Of the intervals.
 _MISFIT = 0.1  # Of the whitened beat's peak: by so much, beats differ from their mean.
 _NOISE_S = 0.3
 _EVIDENCE_S = 4.0
-_MOST_EVIDENCE, _HEEDED_EVIDENCE = 40.0, 20.0  # With less, a beat in the EEG may be noise.
+_MOST_EVIDENCE, _FULL_EVIDENCE = 40.0, 20.0  # With less, a beat in the EEG may be noise.
 _LEAST_CHANCE = 0.01
 
 
@@ -65,11 +65,11 @@ def note_interval(tracker: Tracker, frame: float) -> None:
         lag, limit = frame - tracker.recent[0], 0.2 * tracker.interval
         is_unclear = not tracker.is_on_lead and lag > 1.5 * tracker.interval  # Some went unseen.
         error = lag / (round(lag / tracker.interval) if is_unclear else 1) - tracker.interval
-        heed = (
-            1.0 if tracker.is_on_lead else min(max(tracker.evidence / _HEEDED_EVIDENCE, 0.2), 1.0)
+        weight = (
+            1.0 if tracker.is_on_lead else min(max(tracker.evidence / _FULL_EVIDENCE, 0.2), 1.0)
         )
-        tracker.interval += 0.3 * heed * min(max(error, -limit), limit)
-        tracker.spread += 0.1 * heed * (min(abs(error), limit) - tracker.spread)
+        tracker.interval += 0.3 * weight * min(max(error, -limit), limit)
+        tracker.spread += 0.1 * weight * (min(abs(error), limit) - tracker.spread)
     tracker.recent_count = min(tracker.recent_count + 1, len(tracker.recent))
     for beat in range(len(tracker.recent) - 1, 0, -1):
         tracker.recent[beat] = tracker.recent[beat - 1]

@@ -40,7 +40,7 @@ def past(rig: Rig, frame: float) -> Floats:
 
 
 @helper
-def listen(rig: Rig, values: Floats) -> None:
+def take_sample(rig: Rig, values: Floats) -> None:
     """Levels are sums of steps, so that no offset, pop, gap or lost channel shows in them."""
     keep = 1 - rig.step_s / _POP_MEMORY_S
     for column in range(len(values)):

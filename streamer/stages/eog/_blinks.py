@@ -153,7 +153,7 @@ def _misfit(rig: Rig, blinks: Blinks, cluster: int) -> float:
 
 
 @helper
-def _learn(rig: Rig, blinks: Blinks, log_odds: float) -> None:
+def _update_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
     best, weakest = -1, 1 if blinks.chosen == 0 else 0
     for cluster in range(CLUSTERS):
         blinks.evidence[cluster] *= 1 - log_odds / (_MOST_LOG_ODDS * _EVIDENCE_BLINKS)
@@ -198,7 +198,7 @@ def _size_in_leads(rig: Rig, blinks: Blinks, source: Source) -> float:
 
 
 @helper
-def look_back(rig: Rig, blinks: Blinks, source: Source, delay_s: float) -> None:
+def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float) -> None:
     """Once a frame."""
     fading = 1 - rig.frame_s / _RECENT_S
     blinks.recent_events = fading * blinks.recent_events + TINY
@@ -229,13 +229,13 @@ def look_back(rig: Rig, blinks: Blinks, source: Source, delay_s: float) -> None:
     size = 0.0
     for pick in range(int(rig.first_lead) if source.is_live else 0):
         size_uv = blinks.event_uv[int(rig.column[pick])]
-        size += 0.0 if math.isnan(size_uv) else source.reader[pick] * size_uv
+        size += 0.0 if math.isnan(size_uv) else source.scalp_filter[pick] * size_uv
     weight = min(max(2.5 * size / (blinks.usual_z + TINY), 0.0), 1.0) ** 2
     doubt = weight / (1 + math.exp(log_odds))
     blinks.recent_blinks = (1 - doubt / 3) * blinks.recent_blinks + weight - doubt
     blinks.recent_others = (1 - (weight - doubt) / 3) * blinks.recent_others + doubt
     if log_odds > 0:
-        _learn(rig, blinks, log_odds)
+        _update_clusters(rig, blinks, log_odds)
     for cluster in range(
         CLUSTERS if log_odds < 0 else 0
     ):  # Slow waves pass for blinks now and then.
@@ -278,7 +278,7 @@ def fit_blink_source(rig: Rig, blinks: Blinks, source: Source) -> None:
     fit_check(rig, source, picked_uv)
     blinks.usual_z = height * math.sqrt(source.visibility)
     for pick in range(first):
-        source.mimic[pick] = picked_uv[pick] / length
+        source.brain_filter[pick] = picked_uv[pick] / length
     if not rig.ready_leads:  # The check would be the source itself, so it is the channels' mean.
         for pick in range(first):
             usual_uv = math.sqrt(rig.usual_uv2[QUICK, int(rig.column[pick])] + TINY)
@@ -291,5 +291,5 @@ def fit_blink_source(rig: Rig, blinks: Blinks, source: Source) -> None:
     source.context[1] = squash(2 * blinks.recent_blinks) - 1
     source.context[2] = squash(3 * blinks.recent_others) - 1
     source.context[3] = (
-        0.7 * squash(multiply(rig.background_uv2[:], source.mimic[:], picked_uv)) - 1
+        0.7 * squash(multiply(rig.background_uv2[:], source.brain_filter[:], picked_uv)) - 1
     )

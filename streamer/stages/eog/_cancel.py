@@ -6,14 +6,21 @@ from streamer.stages.eog._background import (
     end_frame,
     follow_covariance,
     invert_covariance,
-    listen,
     settle_covariance,
+    take_sample,
 )
-from streamer.stages.eog._blinks import fit_blink_source, look_back
-from streamer.stages.eog._events import watch
-from streamer.stages.eog._leads import adapt, count_glances, fit_lead_sources, tell_of_other_leads
+from streamer.stages.eog._blinks import classify_past_event, fit_blink_source
+from streamer.stages.eog._events import detect_events
+from streamer.stages.eog._leads import adapt, count_glances, fit_lead_sources, share_lead_sizes
 from streamer.stages.eog._network import aim_controls, run_gate
-from streamer.stages.eog._source import advance, describe, eye, follow_source, rein_in, shut
+from streamer.stages.eog._source import (
+    advance,
+    describe,
+    eye,
+    follow_source,
+    limit_estimate,
+    reset_source,
+)
 from streamer.stages.eog._state import PICKS, QUICK, SOURCES, TINY, Blinks, Rig
 from streamer.support.compiled import Floats, Records, helper, kernel
 
@@ -56,7 +63,7 @@ def _refit(rig: Rig, sources: Records, blinks: Blinks) -> None:
     fit_lead_sources(rig, sources, blinks.count[int(blinks.chosen)])
     for index in range(SOURCES):
         if not sources[index].is_live:
-            shut(sources[index])
+            reset_source(sources[index])
     _add_estimates(rig, sources, -1.0, rig.carry_uv[:])
     rig.is_stale = rig.has_moved = rig.has_first_blinks = 0.0
 
@@ -97,7 +104,7 @@ def cancel(
     keep = 1 - rig.step_s / _BRIDGE_S
     for sample in range(len(signals)):
         values, found, now = signals[sample], artifact[sample], int(notes.now_samples)
-        listen(rig, values)
+        take_sample(rig, values)
         newest, due = line[now % len(line)], line[(now + 1) % len(line)]
         for pick in range(PICKS):
             newest[pick] = rig.picked_step_uv[pick]
@@ -114,17 +121,17 @@ def cancel(
                 _refit(rig, sources, blinks)
             follow_covariance(rig)
             if rig.ready_leads:
-                tell_of_other_leads(rig, sources)
+                share_lead_sizes(rig, sources)
             for index in range(SOURCES):
                 if sources[index].is_live:
-                    rein_in(rig, sources[index])
+                    limit_estimate(rig, sources[index])
                     describe(rig, sources[index])
                     run_gate(gates[min(index, 1)], sources[index])
                     aim_controls(sources[index], int(rig.lookahead), rig.glide_samples)
             if rig.ready_leads:
                 adapt(rig, sources)
-            look_back(rig, blinks, sources[0], (len(line) - 1) * rig.step_s)
-            watch(rig, sources, notes)
+            classify_past_event(rig, blinks, sources[0], (len(line) - 1) * rig.step_s)
+            detect_events(rig, sources, notes)
             rig.position, rig.frames = 0.0, rig.frames + 1
         _advance(rig, sources, due)
         for column in range(len(found)):

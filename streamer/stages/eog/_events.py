@@ -12,7 +12,7 @@ _LATE_S = 0.08  # By which an event is seen after it began.
 _LEAST_Z = 6.0
 _END_SHARE = 0.2  # Of its peak.
 _RELEASE_S = 0.2  # Carries a lead's event through its rebound.
-_LONGEST_S = 1.0  # So that a decoder hears of it in time.
+_LONGEST_S = 1.0  # So that a decoder gets it in time.
 
 
 @helper
@@ -26,7 +26,7 @@ def _end(rig: Rig, source: Source, notes: Notes, kind: int) -> None:
 
 
 @helper
-def watch(rig: Rig, sources: Records, notes: Notes) -> None:
+def detect_events(rig: Rig, sources: Records, notes: Notes) -> None:
     """Once a frame. An event belongs to the first source that shows it."""
     is_taken = False
     for index in range(SOURCES):

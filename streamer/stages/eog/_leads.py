@@ -114,7 +114,7 @@ def adapt(rig: Rig, sources: Records) -> None:
 
 
 @helper
-def _turn(rig: Rig, sources: Records, index: int) -> None:
+def _update_spatial_filter(rig: Rig, sources: Records, index: int) -> None:
     """A step of the power method, at right angles to the earlier sources."""
     source = sources[index]
     loading_uv = source.loading_uv[:]
@@ -185,10 +185,12 @@ def fit_lead_sources(rig: Rig, sources: Records, blink_counts: Floats) -> None:
         if not source.is_live:
             continue
         for _ in range(2):
-            _turn(rig, sources, index)
+            _update_spatial_filter(rig, sources, index)
         for pick in range(PICKS):  # The source's regression on the EEG, between events.
             picked[pick] = (pick < rig.first_lead) * dot(rig.background_uv2[pick], source.filter[:])
-        source.context[1] = 3 * min(multiply(rig.precision[:], picked, source.mimic[:]), 1.0) - 1.5
+        source.context[1] = (
+            3 * min(multiply(rig.precision[:], picked, source.brain_filter[:]), 1.0) - 1.5
+        )
         _fit_pattern(rig, sources, index)
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
         for column in range(int(rig.eeg_count)):
@@ -218,8 +220,8 @@ def count_glances(rig: Rig, sources: Records, sign: float) -> None:
 
 
 @helper
-def tell_of_other_leads(rig: Rig, sources: Records) -> None:
-    """Each gate hears how large the other lead sources are now."""
+def share_lead_sizes(rig: Rig, sources: Records) -> None:
+    """Give each gate the present size of the other lead sources."""
     total = 0.0
     for index in range(1, SOURCES):
         total += (

@@ -1,4 +1,4 @@
-"""One source: what its gate is told, and the part of it that is eye.
+"""One source: its gate's features, and the part of it that is eye.
 
     eye = gate × (a mix of smoothed copies of the source - a baseline that follows it) + held
 
@@ -78,7 +78,7 @@ def fit_check(rig: Rig, source: Source, pattern_uv: Floats) -> None:
     """The filter that reads the source off the EEG alone, from its pattern over the EEG's picks."""
     source.visibility = max(multiply(rig.precision[:], pattern_uv, source.check[:]), TINY)
     for pick in range(PICKS):
-        source.reader[pick] = source.check[pick] / math.sqrt(source.visibility)
+        source.scalp_filter[pick] = source.check[pick] / math.sqrt(source.visibility)
         source.check[pick] /= source.visibility + 1e-3
 
 
@@ -111,13 +111,13 @@ def describe(rig: Rig, source: Source) -> None:
     else:
         source.drift = source.unseen = 0.0
     source.fast_sum, count = 0.0, max(rig.ready_eeg, 1.0)
-    unexplained = max(rig.distance - dot(source.reader[:], quick_uv) ** 2, 0.0)
+    unexplained = max(rig.distance - dot(source.scalp_filter[:], quick_uv) ** 2, 0.0)
     out[0] = squash(rise / 1.5)
     out[1] = squash(dot(source.filter[:], quick_uv) / 2)
     out[2] = squash(source.band / 3)
     out[3] = squash(source.slow / 5)
-    out[4] = squash(dot(source.mimic[:], slow_uv) / 3)
-    out[5] = squash(dot(source.mimic[:], quick_uv) / 2)
+    out[4] = squash(dot(source.brain_filter[:], slow_uv) / 3)
+    out[5] = squash(dot(source.brain_filter[:], quick_uv) / 2)
     out[6] = squash(dot(source.check[:], slow_uv) / 3)
     out[7] = squash(dot(source.check[:], quick_uv) / 2)
     out[8] = 1.5 * squash(source.usual[0]) - 2
@@ -180,7 +180,7 @@ def eye(source: Source) -> float:
 
 
 @helper
-def rein_in(rig: Rig, source: Source) -> None:
+def limit_estimate(rig: Rig, source: Source) -> None:
     """Or a gate that opened at an event's peak would subtract its fall, and hold that."""
     recent, lasting = (
         dot(source.filter[:], rig.excursion_uv[0]),
@@ -196,7 +196,7 @@ def rein_in(rig: Rig, source: Source) -> None:
 
 
 @helper
-def shut(source: Source) -> None:
+def reset_source(source: Source) -> None:
     """So that it starts from a fresh baseline when its channels are back."""
     source.controls[GATE] = source.slow = source.rest = source.levels[0] = source.levels[1] = 0.0
     for pick in range(PICKS):

@@ -105,9 +105,9 @@ class Source:
 
     is_live: float
     filter: ByPick
-    mimic: ByPick  # Filters on the EEG, which tell the gate what the brain would give,
+    brain_filter: ByPick  # Filters on the EEG, which predict the source's brain signal,
     check: ByPick  # and whether the scalp agrees.
-    reader: ByPick  # Reads the pattern off the EEG, with a deviation of 1.
+    scalp_filter: ByPick  # Reads the pattern off the EEG, with a deviation of 1.
     pattern_uv: Row
     share: float  # Of it that is subtracted.
     slowest_release_hz: float

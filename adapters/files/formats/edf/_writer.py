@@ -105,7 +105,8 @@ def _signal_fields(
     ):
         if ascii_text(text) != text or len(fields[at]) > field.SIGNAL_WIDTHS[at]:
             remarks.append(
-                f"{text!r} of {signal.label} is written as {fields[at][: field.SIGNAL_WIDTHS[at]].decode()!r}"
+                f"{text!r} of {signal.label} is written as "
+                f"{fields[at][: field.SIGNAL_WIDTHS[at]].decode()!r}"
             )
     return fields, step, offset
 

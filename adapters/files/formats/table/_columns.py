@@ -13,7 +13,8 @@ from ._layout import Layout, is_number
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"})
 CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?")
 _TIME = re.compile(
-    r"(?i)(?:(?:lsl|unix|original|elapsed|local|device|or)[ _.]?)?(?:t|times?|time[ _]?stamps?|date ?time|"
+    r"(?i)(?:(?:lsl|unix|original|elapsed|local|device|or)[ "
+    r"_.]?)?(?:t|times?|time[ _]?stamps?|date ?time|"
     r"sec(?:ond)?s?|m(?:illi)?s(?:ec(?:ond)?s?)?)(?:[ _]?(?:[mun]?s|µs|sec|formatted)|:.*)?"
 )
 _NOTES = re.compile(r"(?i)elements|annotations?|notes?|comments?")

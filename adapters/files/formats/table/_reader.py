@@ -20,7 +20,7 @@ from ._columns import MISSING, read_columns, unguarded
 from ._layout import is_blank, is_comment, read_layout, rows_of
 from ._times import clock_seconds, measure, seconds_per_value, start_of
 
-_PIECE_CELLS = 50_000
+_PIECE_CELLS = 5000  # Rows that live longer keep the garbage collector busy.
 _MOST_NOTES = 100_000  # A column that changes more often holds no events.
 _STATED_RATE = re.compile(
     r"(?i)sampl\w*[ _]?(?:rate|frequency)\W*(?:\(hz\))?\W*(?:eeg_)?(\d+(?:[.,]\d+)?)"
@@ -69,7 +69,8 @@ class TableRecording(Recording):
                         continue
                     if cut or not is_blank(row[width:]):
                         raise InputError(
-                            f"{self.path}, line {cut or line}: it has too {'few' if cut else 'many'} cells for the {width} columns"
+                            f"{self.path}, line {cut or line}: it has too "
+                            f"{'few' if cut else 'many'} cells for the {width} columns"
                         )
                     if len(row) < needed:
                         cut = line
@@ -116,7 +117,8 @@ class TableRecording(Recording):
                         else cell
                     )
                     raise InputError(
-                        f"{self.path}, line {lines[row]}: column {column.label or at + 1!r} has {cell!r}; expected {wanted}"
+                        f"{self.path}, line {lines[row]}: column "
+                        f"{column.label or at + 1!r} has {cell!r}; expected {wanted}"
                     ) from None
         return values
 
@@ -190,7 +192,8 @@ class TableRecording(Recording):
             )
         if measured_hz and measured_hz < MIN_RATE_HZ:
             raise InputError(
-                f"{self.path}: its times show {measured_hz:.3g} rows a second, which is no raw EEG. "
+                f"{self.path}: its times show {measured_hz:.3g} rows "
+                "a second, which is no raw EEG. "
                 "In Mind Monitor, set the recording interval to Constant"
             )
         if measured_hz and abs(measured_hz / rate_hz - 1) > 0.02:

@@ -111,7 +111,9 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
             lines.append(f"# {label}: {filters}")
     lines += [f"# marked_bad {each.label}" for each in signals if each.is_marked_bad]
     lines += [f"# {text}" for text in details.comments]
-    path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8")
+    path.write_text(
+        "".join(" ".join(line.splitlines()) + "\n" for line in lines), "utf-8", "replace"
+    )
     if isinstance(source, WfdbRecording):
         for each in source.annotation_files():
             shutil.copyfile(each, path.with_suffix(each.suffix))

@@ -82,7 +82,8 @@ class XdfRecording(Recording):
         ):
             self._times_s[at:] -= gap_s - 1 / self._rate_hz
             self._remarks.append(
-                f"the EEG's stamps leap by {gap_s:g} s; markers are placed as if its clock had jumped"
+                f"the EEG's stamps leap by {gap_s:g} s; markers are "
+                "placed as if its clock had jumped"
             )
         self._notes.append(Annotation(at / self._rate_hz, None, f"gap of {gap_s:.3f} s"))
 
