@@ -142,6 +142,16 @@ def test_a_leads_own_drift_stays_out(lead, size_uv, period_s):
     assert error.std() < 0.3 * made.artifacts["eog"][:, 0].std()
 
 
+def test_a_leads_drift_stays_out_while_its_slope_turns():
+    made, errors_uv = Simulator().take(120), []
+    for size_uv in (0, 300):
+        signals = made.signals.copy()
+        signals[:, 9] += size_uv * np.sin(np.arange(len(signals)) / 250 / 120 * 2 * np.pi)
+        error = Cascade(made.labels, 250).process(signals).cleaned - made.truth
+        errors_uv.append(error[30 * 250 :].std(0).max())
+    assert errors_uv[1] < 2 * errors_uv[0]
+
+
 @pytest.mark.parametrize("rate_hz", [200, 250, 1000])
 @pytest.mark.parametrize("size_uv", [30, 100])
 def test_a_leads_own_muscle_noise_stays_out(rate_hz, size_uv):

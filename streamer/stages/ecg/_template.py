@@ -47,7 +47,7 @@ def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None
             misfit[column] += (error_z2 + (error_z2 / _OUTLIER_Z) ** 2) / count
     for column in range(columns):
         beats = template.beats[column]
-        weight = 1.0 if beats < 4 else min(2.5 / (misfit[column] + TINY), 1.0)
+        weight = 1.0 if beats < 4 else min(3.0 / (misfit[column] + TINY), 1.0)
         weight = 0.0 if math.isnan(misfit[column]) else weight
         template.weight[column], template.beats[column] = weight, min(beats + weight, _MEMORY_BEATS)
     for harmonic in range(count):

@@ -34,6 +34,7 @@ _SMOOTHERS = ((14.0, True), (6.0, True), (20.0, False), (5.0, False))
 _SLOW_S, _LEVEL_S = 1.2, 6.0
 _NEW_RELEASE = 12.0  # A lead may have come back in a glance, so the memory grows from nothing.
 _DRIFTING_Z2, _DRIFT_S = 15.0, 0.8  # Half of a lead's drift is taken out at this power in the EEG.
+_DRIFT_MEMORY_S = 30.0  # An electrode that has drifted will again.
 _REACH_Z, _REIN_S = 4.0, 0.12  # By which the estimate may exceed the source, and for how long.
 _MISFIT_MEMORIES_S = 0.05, 4.0
 
@@ -88,7 +89,8 @@ def _follow_drift(rig: Rig, source: Source, unseen_rise: float) -> None:
     level, shown = source.levels[0], source.levels[1]
     unseen = min(abs(level), max(math.copysign(1.0, level) * (level - shown), 0.0))
     power = unseen**2 * source.visibility / _DRIFTING_Z2
-    source.unseen += rig.frame_s / _LEVEL_S * (power + TINY - source.unseen)
+    memory_s = _LEVEL_S if power > source.unseen else _DRIFT_MEMORY_S
+    source.unseen += rig.frame_s / memory_s * (power + TINY - source.unseen)
     source.unseen_rise += rig.frame_s / _DRIFT_S * (unseen_rise + TINY - source.unseen_rise)
     source.drift = source.unseen_rise / rig.frame_samples / (1 + max(source.unseen, 1e-3) ** -3)
 
