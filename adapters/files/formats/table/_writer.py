@@ -3,6 +3,7 @@
 import csv
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ def _by_row(notes: Sequence[Annotation], row_of: Callable[[float], int]) -> dict
 
 
 def _copy(recording: Recording, source: TableRecording, out: _Rows) -> list[str]:
-    layout, done = source.layout, 0
+    layout, done = source.table.layout, 0
     changed = [at for at, each in enumerate(recording.signals) if each.is_cleaned]
     added = _by_row(
         recording.added,
@@ -67,22 +68,20 @@ def _copy(recording: Recording, source: TableRecording, out: _Rows) -> list[str]
             and [each.strip() for each in original[1:]] == layout.names[1:]
             and original
         ):
-            row += [""] * (len(source.columns) - len(row)) + ["Annotations"]
+            row += [""] * (len(source.table.columns) - len(row)) + ["Annotations"]
     out.add(top)
-    texts = [at for at, each in enumerate(source.columns) if each.kind in ("text", "marker")]
-    for lines, rows in source.pieces_of_rows():
-        samples = [
-            row
-            for row, is_sample in zip(rows, source.parse(lines, rows)[1], strict=True)
-            if is_sample
-        ]
+    for rows, _, is_sample in source.table.pieces():
+        samples = list(compress(rows, is_sample))
         for index, values in zip(changed, recording.read(done, len(samples), changed), strict=True):
-            cells, at = _texts(values / recording.signals[index].factor, 9), source.places[index]
+            cells, at = (
+                _texts(values / recording.signals[index].factor, 9),
+                source.table.places[index],
+            )
             for row, cell, is_known in zip(samples, cells, np.isfinite(values), strict=True):
                 if is_known:
                     row[at] = cell.replace(".", ",") if layout.has_decimal_comma else cell
         for row in rows:
-            for at in texts:
+            for at in source.table.event_places:
                 row[at] = out.safe(row[at])
         for frame, row in enumerate(samples if added else (), done):
             row.append(out.safe(added.get(frame, "")))
@@ -136,12 +135,14 @@ def _make(recording: Recording, source: Recording, out: _Rows) -> list[str]:
 
 
 def write_file(recording: Recording, source: Recording, path: Path) -> list[str]:
-    table = source if isinstance(source, TableRecording) and recording.mirrors_source else None
+    own = source if isinstance(source, TableRecording) and recording.mirrors_source else None
     delimiter = (
-        ";" if table and (table.layout.delimiter == ";" or table.layout.has_decimal_comma) else ","
+        ";"
+        if own and (own.table.layout.delimiter == ";" or own.table.layout.has_decimal_comma)
+        else ","
     )
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         out = _Rows(file, "\t" if path.suffix.lower() == ".tsv" else delimiter)
-        remarks = _copy(recording, table, out) if table else _make(recording, source, out)
+        remarks = _copy(recording, own, out) if own else _make(recording, source, out)
     text = f"{out.guarded} texts that a spreadsheet would run as formulas begin with an apostrophe"
     return remarks + [text] * bool(out.guarded)
