@@ -23,7 +23,8 @@ def write(tmp_path):
 def test_each_example_is_valid_and_so_are_its_commented_settings(path, write):
     done = command("check", path)
     assert done.returncode == 0, done.stderr
-    assert f"delay: {12 * (path.stem == 'bci')} samples" in done.stdout
+    delay_samples = {"bci": 12, "sleep-lab": 112}.get(path.stem, 0)
+    assert f"delay: {delay_samples} samples" in done.stdout
     uncommented = re.sub(r"(?m)^# (\w+ = |\[)", r"\1", path.read_text())
     assert load_config(write(uncommented)) != load_config(path)
 

@@ -35,7 +35,7 @@ WHOLE = run(MADE.signals)[0]
 
 @pytest.mark.parametrize("label", ["Fp1", "ECG", "VEOG"])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_bad_channel_is_named_reaches_no_other_and_teaches_nothing(fault, label):
+def test_a_bad_channel_is_named_reaches_no_other_and_changes_no_filter(fault, label):
     signals, column, bad = MADE.signals.copy(), MADE.labels.index(label), slice(15_000, 16_000)
     signals[bad, column] = FAULTS[fault](signals[bad, column])
     assert run(signals[:16_000])[1].bad_channels() == {label: fault}

@@ -34,7 +34,7 @@ _SMOOTHERS = ((14.0, True), (6.0, True), (20.0, False), (5.0, False))
 _SLOW_S, _LEVEL_S = 1.2, 6.0
 _NEW_RELEASE = 12.0  # A lead may have come back in a glance, so the memory grows from nothing.
 _DRIFTING_Z2, _DRIFT_S = 15.0, 0.8  # Half of a lead's drift is taken out at this power in the EEG.
-_DRIFT_MEMORY_S = 30.0  # An electrode that has drifted will again.
+_USUAL_S = 60.0  # An electrode that has long drifted still does while its slope turns.
 _REACH_Z, _REIN_S = 4.0, 0.12  # By which the estimate may exceed the source, and for how long.
 _MISFIT_MEMORIES_S = 0.05, 4.0
 
@@ -89,10 +89,13 @@ def _follow_drift(rig: Rig, source: Source, unseen_rise: float) -> None:
     level, shown = source.levels[0], source.levels[1]
     unseen = min(abs(level), max(math.copysign(1.0, level) * (level - shown), 0.0))
     power = unseen**2 * source.visibility / _DRIFTING_Z2
-    memory_s = _LEVEL_S if power > source.unseen else _DRIFT_MEMORY_S
-    source.unseen += rig.frame_s / memory_s * (power + TINY - source.unseen)
+    source.unseen += rig.frame_s / _LEVEL_S * (power + TINY - source.unseen)
+    source.usual_unseen += (
+        rig.frame_s / _USUAL_S * (min(4 * power, 3.0) + TINY - source.usual_unseen)
+    )
+    source.drifting = max(source.unseen, source.usual_unseen)
     source.unseen_rise += rig.frame_s / _DRIFT_S * (unseen_rise + TINY - source.unseen_rise)
-    source.drift = source.unseen_rise / rig.frame_samples / (1 + max(source.unseen, 1e-3) ** -3)
+    source.drift = source.unseen_rise / rig.frame_samples / (1 + max(source.drifting, 1e-3) ** -3)
 
 
 @helper
@@ -157,7 +160,7 @@ def advance(rig: Rig, source: Source, steps_uv: Floats) -> None:
     for at in range(CONTROLS if rig.position < rig.glide_samples else 0):
         source.controls[at] += source.control_steps[at]
     follow, opening = source.controls[BASELINE_HZ] * rig.step_s, source.controls[GATE]
-    least_hz = max(_NEW_RELEASE / (rig.ready_s + 1), min(source.unseen / 2, 1.0))
+    least_hz = max(_NEW_RELEASE / (rig.ready_s + 1), min(source.drifting / 2, 1.0))
     keep = 1 - max(source.controls[RELEASE_HZ], least_hz) * rig.step_s
     for pick in range(PICKS):
         excess_uv = rig.is_ready[pick] * (

@@ -112,6 +112,8 @@ class Source:
     share: float  # Of it that is subtracted.
     slowest_release_hz: float
     unseen: float  # The power of the slow level that the scalp does not show: over 1 in a drift.
+    usual_unseen: float
+    drifting: float  # The larger of those two.
     unseen_rise: float
     drift: float  # In a sample.
     visibility: float  # The pattern's squared Mahalanobis length.
