@@ -83,7 +83,8 @@ def stage_lines(summary: Summary, config: Config) -> list[str]:
 
 def cautions(summary: Summary) -> list[str]:
     found = [
-        f"Stage {stage}, for {count / summary.counts.sum():.0%} of the time: {problem}."
+        f"Stage {stage}, for about {count / summary.pipeline.rate_hz:.0f} s, "
+        f"{count / summary.counts.sum():.0%} of the time: {problem}."
         for (stage, problem), count in summary.problems.items()
     ]
     for band, name in (("slow", "Slow-wave"), ("sigma", "Spindle")):

@@ -146,6 +146,7 @@ class Summary:
             leads = np.hstack([leads, output.references])
         self._waiting.append((output.stamps_s, leads, output.cleaned, *output.artifacts.values()))
         self._waiting_samples += len(leads)
+        self._read_statuses(len(leads))
         for fault in self.pipeline.bad_channels().items():
             self.bad.setdefault(fault, set()).add(int(self._bins(output.stamps_s[:1])[0]))
         if self._waiting_samples > (_BATCH_S + _EVENT_LATE_S) * self.pipeline.rate_hz:
@@ -174,7 +175,6 @@ class Summary:
         self._add_bands(stamps_s, both)
         for stage, estimate in estimates.items():
             self.energy_uv2[stage][at] += np.vdot(estimate, estimate) / len(self.labels)
-        self._read_statuses(count)
         if self._has_examples:
             self._add_examples(stamps_s, columns, raw, cleaned, both, estimates)
         self._eye_events = [each for each in self._eye_events if each[1] > stamps_s[-1] - WINDOW_S]

@@ -204,8 +204,9 @@ def test_clean_says_what_each_stage_did_and_that_a_lead_was_of_no_use(tmp_path):
         for x, label in zip(made.signals.T, made.labels, strict=True)
     ]
     edfio.Edf(signals).write(tmp_path / "in.edf")
-    mains, heart, eyes, caution, *_ = clean(tmp_path / "in.edf", tmp_path / "out.edf")
+    mains, heart, eyes, *cautions = clean(tmp_path / "in.edf", tmp_path / "out.edf")
     assert mains.startswith("stage mains: found hum at 50.0 Hz, and removed 3")
     assert heart.startswith("stage ecg: found a pulse of ")
     assert int(eyes.split()[3]) == pytest.approx(90 / 3.75, abs=6)
-    assert "of the time: lead ECG shows no heartbeat" in caution
+    (caution,) = (each for each in cautions if "lead ECG shows no heartbeat" in each)
+    assert int(caution.split()[4]) == pytest.approx(56, abs=6)
