@@ -57,10 +57,11 @@ def test_the_lowest_versions_that_are_allowed_clean_a_file_with_every_stage(tmp_
     programs = tmp_path / "venv/bin"
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     run(programs / "pip", "install", copy_of_project(tmp_path), *lowest, cwd=tmp_path)
-    rules = ("lms", "nlms", "rls", "hinf-tv", "hinf-ew", "hinf-fm")
+    rules = [{"kind": kind, "step": 0.001} for kind in ("lms", "nlms")]
+    rules += [{"kind": kind} for kind in ("rls", "hinf-tv", "hinf-ew", "hinf-fm")]
     stages = [{"kind": kind} for kind in ("mains", "ecg", "eog", "bursts", "asef")]
     stages += [
-        {"kind": "adaptive", "name": each, "reference": "eog", "order": 2, "rule": {"kind": each}}
+        {"kind": "adaptive", "name": each["kind"], "reference": "eog", "order": 2, "rule": each}
         for each in rules
     ]
     settings = {"cascade": {"stages": stages, "lookahead_s": 0.5, "lowpass_hz": 40}}
