@@ -80,4 +80,4 @@ def test_the_lowest_versions_that_are_allowed_clean_a_file_with_every_stage(tmp_
     )
     assert said.count(" µV RMS") == len(stages) + 1
     assert "found hum at 50.0 Hz" in said
-    run(*command, "b.hea", "-o", "c.bdf", "--preset", "garces-2011", cwd=tmp_path)
+    run(*command, "b.hea", "-o", "c.csv", "--preset", "garces-2011", cwd=tmp_path)
