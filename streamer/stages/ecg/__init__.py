@@ -91,7 +91,6 @@ class EcgStage:
         self._past = np.full((frames, columns), np.nan)
         self._complexes_uv = np.zeros((int(self._rig["width"]) + 1, columns))
         line = np.full((self.delay_samples + 1, columns), np.nan)
-        self._whitener = hearts[0]["whitener"]
         self._cancel = partial(cancel, hearts, self._past, self._complexes_uv, line)
 
     def process(self, signals: Floats, artifact: Floats) -> None:
