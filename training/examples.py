@@ -53,14 +53,15 @@ class Track(NamedTuple):
 
 @numba.njit  # type: ignore[untyped-decorator]
 def _play(state: Any, signals: Floats, features: Any, filters: Any, steps: Any, events: Any) -> int:
-    rigs, sources, gates, blinkings, logs, line = state
-    blinks, artifact, count = blinkings[0], np.zeros((1, int(rigs[0].eeg_count))), 0
+    states, logs, line = state
+    sources, blinks = states[0].sources[:], states[0].blinks
+    artifact, count = np.zeros((1, int(states[0].rig.eeg_count))), 0
     for sample in range(len(signals)):
         before = blinks.event_frame
         for index in range(SOURCES):
             for pick in range(PICKS):
                 filters[sample, index, pick] = sources[index].filter[pick]
-        cancel(rigs, sources, gates, blinkings, logs, line, signals[sample : sample + 1], artifact)
+        cancel(states, logs, line, signals[sample : sample + 1], artifact)
         for index in range(SOURCES):
             steps[sample, index] = sources[index].step if sources[index].is_live else np.nan
             for at in range(FEATURES):

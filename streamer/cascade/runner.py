@@ -39,7 +39,7 @@ class _Slot:
     """A stage, its guard, and the delays that keep all else level with it."""
 
     def __init__(self, step: Step) -> None:
-        self.step, layout = step, step.layout
+        self.step, self.name, layout = step, step.settings.name, step.layout
         self.stage = step.settings.build(layout)
         self.delay_samples = delay = self.stage.delay_samples
         self.is_shaping = isinstance(self.stage, Shaping)
@@ -95,9 +95,12 @@ class Cascade:
         self._screen = Screen(plan.sources, len(plan.eeg), self.rate_hz)
         self._signals = np.empty((BLOCK_SAMPLES, len(plan.sources)))
         self._before = np.empty((BLOCK_SAMPLES, len(plan.eeg)))
-        self._room_samples = BLOCK_SAMPLES
+        self._scratch, self._room_samples = (self._signals, self._before), BLOCK_SAMPLES
         later = self.delay_samples - np.cumsum([slot.delay_samples for slot in self._slots])
-        self._estimate_delays = [DelayLine(each, len(plan.eeg), 0.0) for each in later]
+        self._estimate_delays = {
+            name: DelayLine(each, len(plan.eeg), 0.0)
+            for name, each in zip(self.stage_names, later, strict=True)
+        }
         logs = [(self._screen.event_log, 0)] + [
             (slot.stage.event_log, int(self.delay_samples - after - slot.delay_samples))
             for slot, after in zip(self._slots, later, strict=True)
@@ -113,33 +116,36 @@ class Cascade:
             raise InputError(f"got shape {samples.shape}; expected (samples, {len(self.labels)})")
         if not samples.flags.writeable:  # numba would compile anew for a read-only array.
             samples = samples.copy()
-        output = np.empty((1 + len(self._slots), len(samples), len(self._eeg)))
-        start = 0
+        start, shape = 0, (len(samples), len(self._eeg))
+        cleaned, artifacts = np.empty(shape), {name: np.empty(shape) for name in self.stage_names}
         # Blocks end at the same samples however the chunks are cut, so restarts fall on those too.
         while len(samples) - start >= self._room_samples:
             stop = start + self._room_samples
-            self._process_block(samples[start:stop], output[:, start:stop])
+            self._process_span(samples, cleaned, artifacts, slice(start, stop))
             start, self._room_samples = stop, BLOCK_SAMPLES
             self._events.collect()
             for slot in self._slots:
                 slot.restart_where_due()
         if not start:
-            self._process_block(samples, output)
+            self._process_block(samples, cleaned, artifacts)
         elif start < len(samples):
-            self._process_block(samples[start:], output[:, start:])
+            self._process_span(samples, cleaned, artifacts, slice(start, None))
         self._room_samples -= len(samples) - start
-        artifacts = {name: output[row] for row, name in enumerate(self.stage_names, 1)}
-        return Result(output[0], artifacts)
+        return Result(cleaned, artifacts)
 
-    def _process_block(self, block: Floats, output: Floats) -> None:
-        signals, before, cleaned = (
-            self._signals[: len(block)],
-            self._before[: len(block)],
-            output[0],
-        )
+    def _process_span(
+        self, samples: Floats, cleaned: Floats, artifacts: dict[str, Floats], span: slice
+    ) -> None:
+        parts = {name: each[span] for name, each in artifacts.items()}
+        self._process_block(samples[span], cleaned[span], parts)
+
+    def _process_block(self, block: Floats, cleaned: Floats, artifacts: dict[str, Floats]) -> None:
+        if len(block) != len(self._scratch[0]):
+            self._scratch = self._signals[: len(block)], self._before[: len(block)]
+        signals, before = self._scratch
         self._screen.admit(block, signals, before, cleaned)
-        for row, slot in enumerate(self._slots, 1):
-            artifact = output[row]
+        for slot in self._slots:
+            artifact = artifacts[slot.name]
             if slot.is_shaping:
                 cast(Shaping, slot.stage).shape(signals, cleaned, artifact)
             else:
@@ -148,7 +154,7 @@ class Cascade:
                 slot.wait(before, signals, cleaned)
             slot.guard.apply(before, signals, cleaned, artifact)
             if self.delay_samples:
-                self._estimate_delays[row - 1].shift(artifact)
+                self._estimate_delays[slot.name].shift(artifact)
 
     def flush(self) -> Result:
         """The `delay_samples` still held. If input goes on, as many samples of NaN come first."""
@@ -166,7 +172,7 @@ class Cascade:
     def stages_using(self, labels: Collection[str]) -> list[str]:
         """The names of the stages whose references are all among these channels."""
         return [
-            slot.step.settings.name
+            slot.name
             for slot in self._slots
             if (own := slot.step.layout.reference_labels) and set(own) <= set(labels)
         ]
@@ -174,7 +180,7 @@ class Cascade:
     def restart_stages(self, names: Collection[str]) -> None:
         """Make them forget what they learnt, as when their references were shifted in time."""
         for slot in self._slots:
-            if slot.step.settings.name in names and isinstance(slot.stage, Restartable):
+            if slot.name in names and isinstance(slot.stage, Restartable):
                 for channel in range(len(self._eeg)):
                     slot.stage.restart(channel)
 

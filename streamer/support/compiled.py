@@ -36,6 +36,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Named one by one, because fastmath=True would also delete the NaN checks.
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
 _HELPER_OPTIONS = helper_options()
+_LINE_BYTES = 64
 
 
 @functools.cache
@@ -86,7 +87,9 @@ def _dtype(names: tuple[str, ...]) -> np.dtype[Any]:
 
 def _filled(count: int, dtype: np.dtype[Any], values: Mapping[str, ArrayLike]) -> Records:
     # Uncompiled, a kernel needs NumPy's slower records to read fields by name.
-    made = np.zeros(count, (np.record, dtype) if numba.config.DISABLE_JIT else dtype)
+    kind = np.dtype((np.record, dtype)) if numba.config.DISABLE_JIT else dtype
+    room = np.zeros(count * dtype.itemsize + _LINE_BYTES, np.uint8)
+    made: Records = np.ndarray(count, kind, room, -room.ctypes.data % _LINE_BYTES)
     for name, value in values.items():
         made[name] = value
     return made
@@ -99,14 +102,19 @@ def records(count: int, fields: str, **values: ArrayLike) -> Records:
 
 @functools.cache
 def _dtype_of(layout: type) -> np.dtype[Any]:
-    fields = []
-    for name, hint in get_type_hints(layout, include_extras=True).items():
+    """Each array starts on a cache line, or a vector would have to be read from two."""
+    hints, end = get_type_hints(layout, include_extras=True), 0
+    formats, offsets = list[np.dtype[Any]](), []
+    for hint in hints.values():
         kind, shape = get_args(hint) or (hint, ())
-        if kind != Singles and kind != Floats and kind is not float:
-            fields.append((name, _dtype_of(kind), shape))
-        else:
-            fields.append((name, np.dtype("f4" if kind == Singles else "f8"), shape))
-    return np.dtype(fields, align=True)
+        is_plain = kind in (Singles, Floats, float)
+        base = np.dtype("f4" if kind == Singles else "f8") if is_plain else _dtype_of(kind)
+        formats.append(np.dtype((base, shape)))
+        offsets.append(end + -end % (8 if kind is float else _LINE_BYTES))
+        end = offsets[-1] + formats[-1].itemsize
+    size = end + -end % _LINE_BYTES
+    fields = {"names": list(hints), "formats": formats, "offsets": offsets, "itemsize": size}
+    return np.dtype(cast(Any, fields), align=True)
 
 
 def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:

@@ -13,22 +13,23 @@ _HELD_S = 0.03  # A channel's last value stands in for it this long.
 
 @helper
 def _take_sample(rig: Rig, values: Floats, held: Floats) -> None:
+    step_s = rig.step_s  # Read in the loop, it might be among what is written: no vector code.
     for column in range(len(values)):
-        value, is_missing = values[column], math.isnan(values[column])
-        held[column] = value
-        rig.missing_s[column] = missing_s = (
-            rig.missing_s[column] + rig.step_s if is_missing else 0.0
-        )
-        value = rig.last_uv[column] if is_missing and missing_s <= _HELD_S else value
-        rig.present_s[column] = rig.present_s[column] + rig.step_s if missing_s < 1 else 0.0
-        rig.last_uv[column] = value
+        held[column] = values[column]
+    for column in range(len(values)):
+        value, last_uv = values[column], rig.last_uv[column]
+        is_missing = math.isnan(value)
+        rig.missing_s[column] = missing_s = (rig.missing_s[column] + step_s) * is_missing
+        rig.present_s[column] = (rig.present_s[column] + step_s) * (missing_s < 1)
+        rig.last_uv[column] = value = last_uv if is_missing & (missing_s <= _HELD_S) else value
         rig.sum_uv[column] += value
 
 
 @helper
 def _end_frame(rig: Rig, steps_uv: Floats) -> None:
+    frame_samples = rig.frame_samples
     for column in range(len(steps_uv)):
-        level_uv, rig.sum_uv[column] = rig.sum_uv[column] / rig.frame_samples, 0.0
+        level_uv, rig.sum_uv[column] = rig.sum_uv[column] / frame_samples, 0.0
         steps_uv[column], rig.level_uv[column] = level_uv - rig.level_uv[column], level_uv
     rig.position, rig.frames = 0.0, rig.frames + 1
 

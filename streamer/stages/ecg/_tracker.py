@@ -79,9 +79,9 @@ def note_interval(tracker: Tracker, frame: float) -> None:
 @helper
 def _weigh(rig: Rig, past: Floats, tracker: Tracker, whitener: Whitener) -> None:
     white_uv, window, in_complex = 0.0, int(rig.peak + rig.reach), 0.0
-    for lag in range(ORDER + 1):
-        step_uv = past[int(rig.frames - 1 - lag) % len(past), int(whitener.column)]
-        white_uv += whitener.taps[lag] * step_uv
+    row = int(rig.frames - 1) % len(past)
+    for lag in range(ORDER + 1):  # A negative row counts from the end.
+        white_uv += whitener.taps[lag] * past[row - lag, int(whitener.column)]
     if math.isnan(white_uv):
         return
     scale_uv2 = 6 * (tracker.noise_uv2 + tracker.floor_uv2)
@@ -138,9 +138,14 @@ def settle(rig: Rig, tracker: Tracker, oldest: float) -> None:
                     not is_near or tracker.likely_chances[other] <= tracker.likely_chances[index]
                 )
     tracker.pending = (rig.frames - 1 - rig.points) * is_top
-    for age in range(settled if tracker.is_tracking else -1, -1, -1):
+    youngest, eldest = AGES, -1
+    for age in range(
+        settled + 1 if tracker.is_tracking else 0
+    ):  # Few are likely, and this is fast.
+        is_likely = tracker.chance[age] > _LEAST_CHANCE
+        youngest, eldest = min(youngest, age if is_likely else AGES), max(eldest, is_likely * age)
+    for age in range(eldest, youngest - 1, -1):
         if tracker.chance[age] > _LEAST_CHANCE:
-            count = _keep(
-                tracker, count, age, (tracker.chance[age] - _LEAST_CHANCE) / (1 - _LEAST_CHANCE)
-            )
+            chance = (tracker.chance[age] - _LEAST_CHANCE) / (1 - _LEAST_CHANCE)
+            count = _keep(tracker, count, age, chance)
     tracker.likely_count = count

@@ -19,16 +19,7 @@ from streamer.stages.eog._cancel import cancel
 from streamer.stages.eog._events import KINDS
 from streamer.stages.eog._network import SLOWEST_RELEASE_HZ, shipped_weights
 from streamer.stages.eog._source import smoother_coefficients
-from streamer.stages.eog._state import (
-    LEADS,
-    LOOKAHEADS_S,
-    PICKS,
-    SOURCES,
-    Blinks,
-    GateWeights,
-    Rig,
-    Source,
-)
+from streamer.stages.eog._state import LEADS, LOOKAHEADS_S, PICKS, Eyes
 from streamer.support.compiled import Floats, Records, Singles, allocate
 from streamer.support.event_log import EventLog
 
@@ -79,15 +70,14 @@ def _scalp_picks(layout: Layout, count: int) -> list[int]:
     return frontal + [rest[round(place)] for place in spread]
 
 
-def _rig(layout: Layout, leads_only: bool) -> Records:
+def _set_up(rig: Records, layout: Layout, leads_only: bool) -> None:
     rate_hz, leads = layout.rate_hz, layout.reference_columns[:LEADS]
     scalp = _scalp_picks(layout, PICKS - len(leads)) if rate_hz >= _LEAST_RATE_HZ else []
     frame_samples = math.ceil(rate_hz / _FRAME_RATE_HZ)
     places = np.array(frontness(layout.eeg_labels))
     if np.isnan(places).mean() > 0.5:  # A few names among numbers cannot show a pattern.
         places[:] = np.nan
-    rigs = allocate(
-        Rig,
+    values = dict(
         step_s=1 / rate_hz,
         frame_samples=frame_samples,
         frame_s=frame_samples / rate_hz,
@@ -102,10 +92,11 @@ def _rig(layout: Layout, leads_only: bool) -> Records:
         missing_s=np.inf,
         is_enabled=1.0,
     )
-    rigs["column"][0, : len(scalp) + len(leads)] = [*scalp, *leads]
-    rigs["frontness"][0, : len(scalp)] = places[scalp]
-    rigs["is_enabled"][0, list(layout.spared_channels)] = 0
-    return rigs
+    for name, value in values.items():
+        rig[name] = value
+    rig["column"][: len(scalp) + len(leads)] = [*scalp, *leads]
+    rig["frontness"][: len(scalp)] = places[scalp]
+    rig["is_enabled"][list(layout.spared_channels)] = 0
 
 
 class EogStage:
@@ -117,21 +108,19 @@ class EogStage:
         weights = weights or shipped_weights()
         self.delay_samples = _lookahead(layout)[1]
         self.event_log = EventLog(KINDS, layout.eeg_count)
-        rigs, self._sources = (
-            _rig(layout, leads_only),
-            allocate(Source, SOURCES, usual=1.0, below_share=0.3),
-        )
+        states = allocate(Eyes)
+        self._rig, self._sources, gates, self._blinks = states[0]
+        _set_up(self._rig, layout, leads_only)
+        self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
         self._sources["slowest_release_hz"] = SLOWEST_RELEASE_HZ["leads"]
         self._sources["slowest_release_hz"][0] = SLOWEST_RELEASE_HZ["blinks"]
-        gates, blinkings = allocate(GateWeights, 2), allocate(Blinks, chosen=-1)
         for name, matrix in weights.items():
             network, layer = name.split(".")
-            {"blinks": gates[0], "leads": gates[1], "events": blinkings[0]}[network][layer] = matrix
+            {"blinks": gates[0], "leads": gates[1], "events": self._blinks}[network][layer] = matrix
         line = np.zeros((self.delay_samples + 1, PICKS + layout.eeg_count))
         line[:, PICKS:] = np.nan
-        self._state = rigs, self._sources, gates, blinkings, self.event_log.notes, line
+        self._state = states, self.event_log.notes, line
         self._cancel = partial(cancel, *self._state)
-        self._rig, self._blinks = rigs[0], blinkings[0]
         self._eeg_count, self._has_leads = layout.eeg_count, bool(layout.reference_columns)
         self._is_too_slow = layout.rate_hz < _LEAST_RATE_HZ
 

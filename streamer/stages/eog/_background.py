@@ -4,6 +4,7 @@ import math
 
 from streamer.stages.eog._state import FAST, FRAMES, PICKS, QUICK, SLOW, TINY, Rig
 from streamer.support.compiled import Floats, helper, inlined
+from streamer.support.lanes import lanes, store, total
 
 _HELD_S = 0.03  # A channel's last value stands in for it this long.
 _POP_RATIO, _POP_MEMORY_S = 10.0, 3.0  # No eye makes a step so far beyond the recent ones.
@@ -19,17 +20,16 @@ _LOADING = 0.03  # Of the diagonal: for duplicated channels, or an average refer
 
 @helper
 def dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for pick in range(PICKS):
-        total += one[pick] * other[pick]
-    return total
+    return total(lanes(one, PICKS) * lanes(other, PICKS))
 
 
 @helper
 def multiply(matrix: Floats, vector: Floats, product: Floats) -> float:
-    """Also returns the quadratic form."""
-    for pick in range(PICKS):
-        product[pick] = dot(matrix[pick], vector)
+    """`matrix` is symmetric. Also returns the quadratic form."""
+    found = lanes(matrix[0], PICKS) * vector[0]
+    for pick in range(1, PICKS):
+        found = found + lanes(matrix[pick], PICKS) * vector[pick]
+    store(product, found)
     return dot(product, vector)
 
 
@@ -42,21 +42,23 @@ def past(rig: Rig, frame: float) -> Floats:
 @helper
 def take_sample(rig: Rig, values: Floats) -> None:
     """Levels are sums of steps, so that no offset, pop, gap or lost channel shows in them."""
-    keep = 1 - rig.step_s / _POP_MEMORY_S
+    step_s, keep = rig.step_s, 1 - rig.step_s / _POP_MEMORY_S
     for column in range(len(values)):
-        last_uv, is_missing = rig.last_uv[column], math.isnan(values[column])
-        rig.last_uv[column] = value = last_uv if is_missing else values[column]
-        step_uv = value - last_uv
+        last_uv, value = rig.last_uv[column], values[column]
+        is_missing = math.isnan(value)
+        step_uv = (last_uv if is_missing else value) - last_uv
         present_s, largest_uv = rig.present_s[column], rig.largest_step_uv[column]
-        size_uv, steady_uv = abs(step_uv) if present_s > 0 else 0.0, step_uv - rig.drift_uv[column]
+        size_uv = abs(step_uv) * (present_s > 0)
         is_usable = (present_s > 0) & (size_uv <= _POP_RATIO * largest_uv)
-        rig.step_uv[column] = steady_uv if is_usable else 0.0
+        steady_uv = (step_uv - rig.drift_uv[column]) * is_usable
         reached_uv = size_uv if is_usable else max(size_uv / (2 * _POP_RATIO), 1.5 * largest_uv)
+        missing_s = min(rig.missing_s[column] + step_s, 1.0) * is_missing
+        level_uv = rig.level_uv[column] + steady_uv
+        rig.last_uv[column], rig.step_uv[column] = last_uv + step_uv, steady_uv
         rig.largest_step_uv[column] = max(keep * largest_uv, reached_uv * (size_uv > 0)) + TINY
-        rig.missing_s[column] = missing_s = rig.missing_s[column] + rig.step_s if is_missing else 0
-        rig.present_s[column] = present_s + rig.step_s if missing_s <= _HELD_S else 0.0
-        rig.level_uv[column] += rig.step_uv[column]
-        rig.sum_uv[column] += rig.level_uv[column]
+        rig.missing_s[column], rig.level_uv[column] = missing_s, level_uv
+        rig.present_s[column] = (present_s + step_s) * (missing_s <= _HELD_S)
+        rig.sum_uv[column] += level_uv
     for pick in range(int(rig.pick_count)):
         rig.picked_step_uv[pick] = rig.step_uv[int(rig.column[pick])]
 
@@ -81,12 +83,14 @@ def follow_power(
 def end_frame(rig: Rig) -> None:
     frame_s, now_uv, before_uv = rig.frame_s, past(rig, rig.frames), past(rig, rig.frames - 1)
     count, follow = int(rig.column_count), 1 - math.exp(-2 * math.pi * _LOWPASS_HZ * frame_s)
+    frame_samples, drift_share = rig.frame_samples, rig.step_s / _DRIFT_S
     for column in range(count):
-        now_uv[column], rig.sum_uv[column] = rig.sum_uv[column] / rig.frame_samples, 0.0
+        now_uv[column], rig.sum_uv[column] = rig.sum_uv[column] / frame_samples, 0.0
+    for column in range(count):
         rise_uv = now_uv[column] - before_uv[column]
         rig.band_uv[FAST, column], rig.rise_uv[column] = rise_uv - rig.rise_uv[column], rise_uv
         rig.age_s[column] += frame_s * (rig.present_s[column] > 0)
-        rig.drift_uv[column] += rig.step_s / _DRIFT_S * rise_uv
+        rig.drift_uv[column] += drift_share * rise_uv
     for band in range(FAST):
         keep, passed_uv = (
             math.exp(-2 * math.pi * _HIGHPASS_HZ[band] * frame_s),
@@ -120,13 +124,14 @@ def follow_covariance(rig: Rig) -> None:
     rig.loudness = math.log(product) / max(rig.ready_eeg, 1.0)
     weight_s = rig.frame_s / (1 + min(ratio / _EVENT_RATIO, 1e6) ** 3)
     rig.background_s += weight_s * (1 - rig.background_s / _MEMORY_S)
-    share, rig.distance = weight_s / rig.background_s, 0.0
+    share, now_uv = weight_s / rig.background_s, lanes(band_uv, PICKS)
+    scaled = now_uv * 0.0
     for pick in range(int(rig.pick_count)):
-        row = rig.background_uv2[pick]
-        for other in range(PICKS):
-            row[other] += share * (band_uv[pick] * band_uv[other] + TINY - row[other])
+        row = lanes(rig.background_uv2[pick], PICKS)
+        store(rig.background_uv2[pick], row + share * (band_uv[pick] * now_uv + TINY - row))
         if pick < rig.first_lead:
-            rig.distance += band_uv[pick] * dot(rig.precision[pick], band_uv)
+            scaled = scaled + band_uv[pick] * lanes(rig.precision[pick], PICKS)
+    rig.distance = total(scaled * now_uv)
 
 
 @helper
@@ -137,7 +142,7 @@ def settle_covariance(rig: Rig) -> None:
     for pick in range(count):
         usual_uv2 = rig.usual_uv2[:, int(rig.column[pick])]
         scale = math.sqrt(min(3 * usual_uv2[QUICK] / (rig.background_uv2[pick, pick] + TINY), 1.0))
-        for other in range(count):
+        for other in range(count if scale < 1 else 0):
             rig.background_uv2[pick, other] *= scale
             rig.background_uv2[other, pick] *= scale
         if rig.is_ready[pick]:
@@ -156,22 +161,19 @@ def settle_covariance(rig: Rig) -> None:
 def invert_covariance(rig: Rig, is_used: Floats, split: float, matrix: Floats) -> None:
     """Gauss-Jordan. The picks before and from `split` are taken as independent."""
     count = int(rig.pick_count)
+    for pick in range(PICKS):
+        rig.scratch[pick] = is_used[pick] * (pick < split)
+    before, used = lanes(rig.scratch, PICKS), lanes(is_used, PICKS)
     for pick in range(count):
-        for other in range(count):
-            share = ((pick < split) == (other < split)) * is_used[pick] * is_used[other]
-            matrix[pick, other] = share * rig.background_uv2[pick, other]
+        shares = (before if pick < split else used - before) * is_used[pick]
+        store(matrix[pick], shares * lanes(rig.background_uv2[pick], PICKS))
         matrix[pick, pick] *= 1 + _LOADING + 0.3 / (rig.background_s + 0.3)
     for pick in range(count):
         if is_used[pick]:
             pivot = 1 / matrix[pick, pick]
-            for column in range(PICKS):
-                rig.scratch[column] = pivot * matrix[pick, column]
-            rig.scratch[pick] += pivot  # So that the pivot's column becomes the inverse's.
+            matrix[pick, pick] += 1  # So that the pivot's column becomes the inverse's.
+            own = lanes(matrix[pick], PICKS) * pivot
             for other in range(count):
-                row = matrix[other]
-                factor = row[pick] * (other != pick)
-                for column in range(len(row)):
-                    row[column] -= factor * rig.scratch[column]
-            for column in range(PICKS):
-                matrix[pick, column] = rig.scratch[column]
+                store(matrix[other], lanes(matrix[other], PICKS) - matrix[other, pick] * own)
+            store(matrix[pick], own)
             matrix[pick, pick] = pivot

@@ -23,6 +23,7 @@ from streamer.stages.eog._source import (
 )
 from streamer.stages.eog._state import PICKS, QUICK, SOURCES, TINY, Blinks, Rig
 from streamer.support.compiled import Floats, Records, helper, kernel
+from streamer.support.lanes import lanes, store
 
 _SETTLING_S = 0.5  # A channel may come back in the middle of a blink, which is over by then.
 _REFIT_FRAMES = 8
@@ -73,8 +74,7 @@ def _advance(rig: Rig, sources: Records, steps_uv: Floats) -> None:
     """The leads' gates act on what the blinks' gate leaves."""
     for at in range(2):
         keep, excursion_uv = 1 - rig.step_s / _EXCURSIONS_S[at], rig.excursion_uv[at]
-        for pick in range(PICKS):
-            excursion_uv[pick] = keep * (excursion_uv[pick] + steps_uv[pick]) + TINY
+        store(excursion_uv, keep * (lanes(excursion_uv, PICKS) + lanes(steps_uv, PICKS)) + TINY)
     blink, amount = sources[0], 0.0
     if blink.is_live:
         advance(rig, blink, steps_uv)
@@ -89,25 +89,16 @@ def _advance(rig: Rig, sources: Records, steps_uv: Floats) -> None:
 
 
 @kernel
-def cancel(
-    rigs: Records,
-    sources: Records,
-    gates: Records,
-    blinkings: Records,
-    logs: Records,
-    line: Floats,
-    signals: Floats,
-    artifact: Floats,
-) -> None:
+def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifact: Floats) -> None:
     """`line` is the delay. A row holds the picks' steps, then the EEG."""
-    rig, blinks, notes = rigs[0], blinkings[0], logs[0]
+    state, notes = states[0], logs[0]
+    rig, sources, gates, blinks = state.rig, state.sources[:], state.gates[:], state.blinks
     keep = 1 - rig.step_s / _BRIDGE_S
     for sample in range(len(signals)):
         values, found, now = signals[sample], artifact[sample], int(notes.now_samples)
         take_sample(rig, values)
         newest, due = line[now % len(line)], line[(now + 1) % len(line)]
-        for pick in range(PICKS):
-            newest[pick] = rig.picked_step_uv[pick]
+        store(newest, lanes(rig.picked_step_uv, PICKS))
         for column in range(len(found)):
             newest[PICKS + column] = values[column]
         for index in range(SOURCES):

@@ -21,6 +21,7 @@ from streamer.stages.eog._state import (
     Source,
 )
 from streamer.support.compiled import Floats, Records, helper
+from streamer.support.lanes import lanes, store
 
 _HIGHPASS_S, _LOWPASS_S = 0.5, 0.06  # The band of the regression, in which the eyes stand out most.
 _INDEPENDENT_S = 0.15  # Between values of that band that count as new evidence.
@@ -213,10 +214,8 @@ def count_glances(rig: Rig, sources: Records, sign: float) -> None:
             on_scalp_uv = source.pattern_uv[int(rig.column[pick])] * (pick < rig.first_lead)
             glance_uv[pick] = on_scalp_uv + source.context[0] * source.loading_uv[pick]
         for pick in range(int(rig.pick_count)):
-            for other in range(PICKS):
-                rig.background_uv2[pick, other] += (
-                    sign * _GLANCE_Z2 * glance_uv[pick] * glance_uv[other]
-                )
+            added_uv2 = sign * _GLANCE_Z2 * glance_uv[pick] * lanes(glance_uv, PICKS)
+            store(rig.background_uv2[pick], lanes(rig.background_uv2[pick], PICKS) + added_uv2)
 
 
 @helper

@@ -13,7 +13,9 @@ from streamer.stages.eog._state import (
     FEATURES,
     GATE,
     LOWER_LIMIT,
+    MIDDLE,
     MIX,
+    OUTPUTS,
     RELEASE_HZ,
     UNITS,
     UPPER_LIMIT,
@@ -22,11 +24,13 @@ from streamer.stages.eog._state import (
     Source,
 )
 from streamer.support.compiled import Singles, helper, inlined
+from streamer.support.lanes import lanes, store
 
 DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
 SLOWEST_HZ, FASTEST_HZ = 0.12, 20.0  # Inverse time constants: of the baseline, and of what is held.
 SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": SLOWEST_HZ}  # A gaze may be held, but a blink ends.
 TIGHTEST_LIMIT = 3.0  # Deviations.
+_SUMS = 4 * UNITS
 
 
 @functools.cache
@@ -47,14 +51,11 @@ def _tanh(value: np.float32) -> np.float32:
 
 @helper
 def _dense(weights: Singles, inputs: Singles, outputs: Singles, least: float) -> None:
-    """The inputs are a multiple of four, so that each output is stored a quarter as often."""
     for out in range(len(outputs)):
         outputs[out] = weights[len(inputs), out]
-    for at in range(0, len(inputs), 4):
-        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
-        p, q, r, s = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
+    for at in range(len(inputs)):
         for out in range(len(outputs)):
-            outputs[out] += a * p[out] + b * q[out] + c * r[out] + d * s[out]
+            outputs[out] += inputs[at] * weights[at, out]
     for out in range(len(outputs)):
         outputs[out] = max(outputs[out], np.float32(least))
 
@@ -62,7 +63,10 @@ def _dense(weights: Singles, inputs: Singles, outputs: Singles, least: float) ->
 @helper
 def run_gate(weights: GateWeights, source: Source) -> None:
     sums, half = source.sums, np.float32(0.5)
-    _dense(weights.recurrent[:], source.inputs[:], sums[:], -np.inf)
+    found = lanes(weights.recurrent[FEATURES + UNITS], _SUMS)
+    for at in range(FEATURES + UNITS):
+        found = found + source.inputs[at] * lanes(weights.recurrent[at], _SUMS)
+    store(sums, found)
     for unit in range(UNITS):
         admit = half + half * _tanh(half * sums[unit])
         keep = half + half * _tanh(half * sums[UNITS + unit])
@@ -71,8 +75,14 @@ def run_gate(weights: GateWeights, source: Source) -> None:
     for unit in range(UNITS):
         show = half + half * _tanh(half * sums[3 * UNITS + unit])
         source.inputs[FEATURES + unit] = show * _tanh(source.cell[unit])
-    _dense(weights.middle[:], source.inputs[FEATURES:], source.middle[:], 0.0)
-    _dense(weights.last[:], source.middle[:], source.outputs[:], -np.inf)
+    middle = lanes(weights.middle[UNITS], MIDDLE)
+    for at in range(UNITS):
+        middle = middle + source.inputs[FEATURES + at] * lanes(weights.middle[at], MIDDLE)
+    store(source.middle, middle)
+    outputs = lanes(weights.last[MIDDLE], OUTPUTS)
+    for at in range(MIDDLE):
+        outputs = outputs + max(source.middle[at], np.float32(0)) * lanes(weights.last[at], OUTPUTS)
+    store(source.outputs, outputs)
 
 
 @helper

@@ -28,6 +28,7 @@ from streamer.stages.eog._state import (
     Source,
 )
 from streamer.support.compiled import Floats, helper
+from streamer.support.lanes import lanes, store
 
 # Each corner, and whether the smoother makes up for its lag, at the price of a slower roll-off.
 _SMOOTHERS = ((14.0, True), (6.0, True), (20.0, False), (5.0, False))
@@ -162,13 +163,11 @@ def advance(rig: Rig, source: Source, steps_uv: Floats) -> None:
     follow, opening = source.controls[BASELINE_HZ] * rig.step_s, source.controls[GATE]
     least_hz = max(_NEW_RELEASE / (rig.ready_s + 1), min(source.drifting / 2, 1.0))
     keep = 1 - max(source.controls[RELEASE_HZ], least_hz) * rig.step_s
-    for pick in range(PICKS):
-        excess_uv = rig.is_ready[pick] * (
-            source.excess_uv[pick] + steps_uv[pick] - source.drift * source.loading_uv[pick]
-        )
-        source.excess_uv[pick] = (1 - follow) * excess_uv + TINY
-        held_uv = keep * (source.held_uv[pick] + opening * follow * excess_uv)
-        source.held_uv[pick] = rig.is_ready[pick] * held_uv if abs(held_uv) > 1e-30 else 0.0
+    is_ready, drift_uv = lanes(rig.is_ready, PICKS), source.drift * lanes(source.loading_uv, PICKS)
+    excess_uv = is_ready * (lanes(source.excess_uv, PICKS) + lanes(steps_uv, PICKS) - drift_uv)
+    store(source.excess_uv, (1 - follow) * excess_uv + TINY)
+    held_uv = lanes(source.held_uv, PICKS) + opening * follow * excess_uv
+    store(source.held_uv, keep * is_ready * held_uv + TINY)
     step, source.rest = dot(source.filter[:], steps_uv), 0.0
     for at in range(SMOOTHERS):
         source.rest += source.controls[MIX + at] * _rest(rig.smoothers[at], source.rests[at], step)
@@ -179,9 +178,11 @@ def eye(source: Source) -> float:
     """What the gate lets pass is also limited, which acts at once, between the network's steps."""
     size = dot(source.filter[:], source.excess_uv[:]) - source.rest
     over = size * source.controls[UPPER_LIMIT if size > 0 else LOWER_LIMIT]
-    passed = (1 - source.controls[GATE]) / math.sqrt(math.sqrt(1 + over**4))
-    total: float = size * (1 - passed) + dot(source.filter[:], source.held_uv[:])
-    return total if abs(total) > 1e-6 else 0.0
+    passed = 1 - source.controls[GATE]
+    if passed and over:
+        passed /= math.sqrt(math.sqrt(1 + over**4))
+    found: float = size * (1 - passed) + dot(source.filter[:], source.held_uv[:])
+    return found if abs(found) > 1e-6 else 0.0
 
 
 @helper

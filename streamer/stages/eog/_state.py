@@ -192,3 +192,12 @@ class Blinks:
     evidence: Annotated[Floats, (CLUSTERS,)]
     pattern_uv: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
     count: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
+
+
+class Eyes:
+    """In one record, because each argument slows a call."""
+
+    rig: Rig
+    sources: Annotated[Source, (SOURCES,)]
+    gates: Annotated[GateWeights, (2,)]  # The blinks', and the leads'.
+    blinks: Blinks
