@@ -114,7 +114,8 @@ def _dtype_of(layout: type) -> np.dtype[Any]:
         end = offsets[-1] + formats[-1].itemsize
     size = end + -end % _LINE_BYTES
     fields = {"names": list(hints), "formats": formats, "offsets": offsets, "itemsize": size}
-    return np.dtype(cast(Any, fields), align=True)
+    made: np.dtype[Any] = np.dtype(cast(Any, fields), align=True)
+    return made
 
 
 def allocate(layout: type, count: int = 1, **values: ArrayLike) -> Records:

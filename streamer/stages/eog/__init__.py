@@ -77,21 +77,21 @@ def _set_up(rig: Records, layout: Layout, leads_only: bool) -> None:
     places = np.array(frontness(layout.eeg_labels))
     if np.isnan(places).mean() > 0.5:  # A few names among numbers cannot show a pattern.
         places[:] = np.nan
-    values = dict(
-        step_s=1 / rate_hz,
-        frame_samples=frame_samples,
-        frame_s=frame_samples / rate_hz,
-        glide_samples=frame_samples // 2 + 1,
-        eeg_count=layout.eeg_count,
-        column_count=layout.column_count,
-        first_lead=len(scalp),
-        pick_count=len(scalp) + len(leads),
-        needs_leads=leads_only,
-        lookahead=_lookahead(layout)[0],
-        smoothers=smoother_coefficients(rate_hz),
-        missing_s=np.inf,
-        is_enabled=1.0,
-    )
+    values = {
+        "step_s": 1 / rate_hz,
+        "frame_samples": frame_samples,
+        "frame_s": frame_samples / rate_hz,
+        "glide_samples": frame_samples // 2 + 1,
+        "eeg_count": layout.eeg_count,
+        "column_count": layout.column_count,
+        "first_lead": len(scalp),
+        "pick_count": len(scalp) + len(leads),
+        "needs_leads": leads_only,
+        "lookahead": _lookahead(layout)[0],
+        "smoothers": smoother_coefficients(rate_hz),
+        "missing_s": np.inf,
+        "is_enabled": 1.0,
+    }
     for name, value in values.items():
         rig[name] = value
     rig["column"][: len(scalp) + len(leads)] = [*scalp, *leads]
