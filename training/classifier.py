@@ -1,5 +1,6 @@
 """Trains the classifier that tells finished blinks from other lone waves."""
 
+import numpy as np
 import torch
 
 from streamer.stages.eog._state import EVENT_FEATURES, EVENT_UNITS, MIDDLE
@@ -23,12 +24,16 @@ def new_classifier() -> torch.nn.Sequential:
     )
 
 
-def classifier_weights(network: torch.nn.Sequential) -> Weights:
-    layers = {"first": network[0], "second": network[2], "last": network[4]}
-    return {f"events.{name}": with_biases(each.weight, each.bias) for name, each in layers.items()}
+def classifier_weights(networks: list[torch.nn.Sequential]) -> Weights:
+    return {
+        f"events.{name}": np.stack(
+            [with_biases(each[at].weight, each[at].bias) for each in networks]
+        )
+        for name, at in (("first", 0), ("second", 2), ("last", 4))
+    }
 
 
-def train_classifier(events: Floats, steps: int) -> Weights:
+def train_classifier(events: Floats, steps: int) -> torch.nn.Sequential:
     rows, network = torch.tensor(events, dtype=torch.float32), new_classifier()
 
     def loss(_: int) -> torch.Tensor:
@@ -39,4 +44,4 @@ def train_classifier(events: Floats, steps: int) -> Weights:
         return torch.nn.functional.binary_cross_entropy_with_logits(log_odds, is_blink, weights)
 
     descend("events", network, loss, steps)
-    return classifier_weights(network)
+    return network

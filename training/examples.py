@@ -20,11 +20,13 @@ from streamer.stages.eog._state import (
     SOURCES,
 )
 from streamer.support.compiled import Floats, Singles
-from training.signals.scenes import Scene
+from training.signals.scenes import EVENT_CARE, Scene
 
 Weights = Mapping[str, Singles]
 FRAME_SAMPLES = 2
 _WILDEST_STEP = 2000.0  # Deviations. Such a channel was flat, and the screen would have hidden it.
+_UNFORESEEN_S = 1.5  # More for the blinks' gate, which must act on a blink's first samples.
+_OVER_S = 0.6, 2.5  # After a blink's peak.
 _HELD_GAZE_S = 4.0  # For longer than this, no gate can know where the eyes rest.
 
 
@@ -44,9 +46,10 @@ class Track(NamedTuple):
     features: Singles
     """(frames, FEATURES)"""
     samples: Singles
-    """(samples, 10): the source's step and each smoother's rest; the step and level of what must
-    go; the step of what may go, or with leads the blinks' step; the size of what must stay; and the
-    scene's `care`. Sample 0 is the last of frame 0."""
+    """(samples, 13): the source's step and each smoother's rest; the step and level of what must
+    go; the step of what may go, or with leads the blinks' step; the size of what must stay; the
+    scene's `care`, and the part that could be foreseen; 1 where a blink is just over; and 1 if the
+    source is a lone channel. Sample 0 is the last of frame 0."""
     delays: tuple[int, ...]
     rate_hz: float
 
@@ -114,6 +117,14 @@ def _unit(rest_steps: Floats, eye_steps: Floats, rate_hz: float) -> Floats:
     return np.asarray(np.sqrt(power))
 
 
+def _is_just_over(scene: Scene) -> Floats:
+    times_s = np.arange(len(scene.care)) / scene.rate_hz
+    peaks_s = np.array([-np.inf, *scene.blink_times_s, np.inf])
+    later = np.searchsorted(peaks_s, times_s)
+    since_s, until_s = times_s - peaks_s[later - 1], peaks_s[later] - times_s
+    return np.asarray((since_s > _OVER_S[0]) & (since_s < _OVER_S[1]) & (until_s > 0.3), float)
+
+
 def tracks(scene: Scene, played: Played, of_leads: bool) -> list[Track]:
     """The lead sources', or the blink source's."""
     found = []
@@ -124,6 +135,16 @@ def tracks(scene: Scene, played: Played, of_leads: bool) -> list[Track]:
     )
     if of_leads:
         eyes = signal.lfilter([1], [1, 1 / (_HELD_GAZE_S * scene.rate_hz) - 1], eye_steps, axis=0)
+    foreseen = scene.care.copy()
+    if not of_leads:
+        wait = round(_UNFORESEEN_S * scene.rate_hz)
+        foreseen[wait:] = np.where(
+            (scene.care[wait:] == EVENT_CARE) | (scene.care[:-wait] > EVENT_CARE),
+            scene.care[wait:],
+            0,
+        )
+    is_lone = np.full(len(foreseen), len(scene.labels) == 1 and not of_leads)
+    marks = scene.care, foreseen, _is_just_over(scene), is_lone
     delays = tuple(int(each * scene.rate_hz + 1e-9) for each in LOOKAHEADS_S)
     for index in range(1, SOURCES) if of_leads else [0]:
         is_live = np.isfinite(played.steps[:, index])
@@ -144,7 +165,9 @@ def tracks(scene: Scene, played: Played, of_leads: bool) -> list[Track]:
             unit = _unit(
                 step - truths[0] - (0 if of_leads else truths[2]), truths[0], scene.rate_hz
             )
-            samples = np.column_stack([step, *rests, *truths, unit, scene.care[span]])
+            samples = np.column_stack(
+                [step, *rests, *truths, unit, *(each[span] for each in marks)]
+            )
             features = played.features[span, index][::FRAME_SAMPLES].copy()
             found.append(Track(features, samples.astype(np.float32), delays, scene.rate_hz))
     return found

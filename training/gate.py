@@ -69,6 +69,7 @@ class Gate(torch.nn.Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.recurrent = torch.nn.LSTM(FEATURES, UNITS)
+        self.means, self.scales = torch.zeros(FEATURES), torch.ones(FEATURES)
         self.middle, self.last = torch.nn.Linear(UNITS, MIDDLE), torch.nn.Linear(MIDDLE, OUTPUTS)
         with torch.no_grad():  # Memories from a frame to seconds, and a baseline of a third of one.
             biases = self.recurrent.get_parameter("bias_ih_l0")
@@ -76,19 +77,27 @@ class Gate(torch.nn.Module):  # type: ignore[misc]
             biases[:UNITS] = -0.6 * biases[UNITS : 2 * UNITS]
             self.last.bias[:-1] = -1.5
 
+    def standardise(self, features: Singles) -> None:
+        """For the descent's sake. `weights` folds it in."""
+        self.means = torch.from_numpy(features.mean(0, float)).float()
+        self.scales = torch.from_numpy(0.7 / (features.std(0, float) + 0.1)).float()
+
     def forward(
         self, features: torch.Tensor, memory: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """From (frames, tracks, FEATURES) to (frames, tracks, OUTPUTS), and the next memory."""
-        hidden, after = self.recurrent(features, (memory[0], memory[1]))
+        hidden, after = self.recurrent(
+            (features - self.means) * self.scales, (memory[0], memory[1])
+        )
         outputs = self.last(self.middle(hidden).relu())
         return outputs, torch.stack(after).detach()
 
     def weights(self, name: str) -> Weights:
         own = dict(self.recurrent.named_parameters())
-        joined = torch.hstack([own["weight_ih_l0"], own["weight_hh_l0"]])
+        entry = own["weight_ih_l0"] * self.scales
+        biases = own["bias_ih_l0"] + own["bias_hh_l0"] - entry @ self.means
         return {
-            f"{name}.recurrent": with_biases(joined, own["bias_ih_l0"] + own["bias_hh_l0"]),
+            f"{name}.recurrent": with_biases(torch.hstack([entry, own["weight_hh_l0"]]), biases),
             f"{name}.middle": with_biases(self.middle.weight, self.middle.bias),
             f"{name}.last": with_biases(self.last.weight, self.last.bias),
         }
@@ -105,6 +114,9 @@ def controls_of(outputs: torch.Tensor, lookaheads: torch.Tensor, name: str) -> t
     places = (CONTROLS * lookaheads[:, None] + torch.arange(CONTROLS)).expand(len(outputs), -1, -1)
     own = outputs.gather(2, places).permute(2, 1, 0).contiguous()
     gate, rate, limits, logits = own.split([1, 2, 2, SMOOTHERS])
+    if name == "blinks":
+        wariness = outputs[..., -1].T.detach().relu()
+        gate, limits = gate - wariness, limits - wariness
     limits = _opening(limits) * ((lookaheads[:, None] == 0) / TIGHTEST_LIMIT)
     slowest_hz = torch.tensor([SLOWEST_HZ, SLOWEST_RELEASE_HZ[name]])[:, None, None]
     shares = logits.clamp(max=50).exp()

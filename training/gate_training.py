@@ -35,15 +35,19 @@ class Costs(NamedTuple):
     offset: float
     open_gate: float
     """While the eyes are still. What is open then takes some of any brain event that comes."""
+    tail: float
+    """On the log of what the estimate does between blinks, above all just after one."""
 
 
 COSTS = {
     "blinks": Costs(
-        0.7, quiet=0.5, care=20, peak=0.9, fast=2.2, spike=4, offset=0.1, open_gate=0.05
+        0.7, quiet=0.4, care=14, peak=1.1, fast=2.2, spike=4, offset=0.1, open_gate=0.05, tail=0.2
     ),
-    "leads": Costs(0.3, quiet=2, care=7, peak=0.3, fast=3, spike=2, offset=0.3, open_gate=0.25),
+    "leads": Costs(
+        0.3, quiet=1.5, care=7, peak=0.4, fast=4, spike=2, offset=0.3, open_gate=0.25, tail=0
+    ),
 }
-_KIND_WEIGHT = 0.02
+_KIND_WEIGHT, _STATE_WEIGHT = 0.02, 0.5
 
 
 class _Lanes:
@@ -105,7 +109,7 @@ def _loss(name: str, network: Gate, lanes: _Lanes, fast_band: torch.Tensor) -> t
     outputs, lanes.memory = network(features, lanes.memory)
     controls = torch.cat([lanes.controls, controls_of(outputs, lookaheads, name)], -1)
     excess, held, eye = estimate(controls, samples, step_s, lanes.levels)
-    true_steps, true_level, other_steps, unit, care = samples[-5:]
+    true_steps, true_level, other_steps, unit, care, foreseen, is_over, is_lone = samples[-8:]
     keep = 1 - 2 * math.pi * costs.highpass_hz * step_s
     error_steps = eye.diff(prepend=lanes.levels[2][:, None]) - true_steps
     error = leak(keep, error_steps, lanes.levels[3])
@@ -118,7 +122,8 @@ def _loss(name: str, network: Gate, lanes: _Lanes, fast_band: torch.Tensor) -> t
 
     size = _around(_rms(true, 0))
     stillness = 1 / (1 + size**2 + (_around(_rms(other, 0)) ** 2 if name == "blinks" else 0))
-    weights = 1 + stillness * (costs.quiet - 1 + costs.care * care[:, ::_WINDOW] ** 2)
+    quiet = costs.quiet * (1 + is_lone[:, ::_WINDOW])  # One channel loses all that its source does.
+    weights = 1 + stillness * (quiet - 1 + costs.care * foreseen[:, ::_WINDOW] ** 2)
     if name == "blinks":  # Or the largest would drown the rest.
         weights = weights / (1 + size / 12).sqrt()
     steps = torch.stack([samples[0], error_steps, error_steps + true_steps])
@@ -131,12 +136,20 @@ def _loss(name: str, network: Gate, lanes: _Lanes, fast_band: torch.Tensor) -> t
     total = total + costs.offset * _rms((eye - true_level) / unit, 0.3)
     opening = controls[GATE, :, 1:].unflatten(-1, (-1, _WINDOW // FRAME_SAMPLES)).mean(-1)
     total = total + costs.open_gate * stillness**4 * opening.relu()
+    tail = (eye.unflatten(-1, (-1, _WINDOW)).var(-1) + 1e-8).sqrt() / unit[:, ::_WINDOW]
+    is_ended = is_over[:, ::_WINDOW].maximum(0.1 * stillness**4)
+    total = total + costs.tail * is_ended * (tail / 0.015).log1p()
     total = 25 * (total / 25).log1p()  # A rare disaster must not steer a whole step.
 
-    is_blink = (other * true > 0.5 * true**2)[:, ::FRAME_SAMPLES].float()
-    heed = (true[:, ::FRAME_SAMPLES].abs() / 4).clamp(max=2) * (lookaheads[:, None] == 0)
-    kinds = functional.binary_cross_entropy_with_logits(outputs[..., -1].T, is_blink, heed)
-    return (weights * total).mean() + _KIND_WEIGHT * (name == "leads") * kinds
+    if name == "blinks":  # Every frame teaches the state, where few would by the harm in them.
+        label = (care[:, ::FRAME_SAMPLES] > 0.9).float()
+        heed = torch.full_like(label, _STATE_WEIGHT)
+    else:
+        label = (other * true > 0.5 * true**2)[:, ::FRAME_SAMPLES].float()
+        heed = _KIND_WEIGHT * (true[:, ::FRAME_SAMPLES].abs() / 4).clamp(max=2)
+        heed = heed * (lookaheads[:, None] == 0)
+    named = functional.binary_cross_entropy_with_logits(outputs[..., -1].T, label, heed)
+    return (weights * total).mean() + named
 
 
 def train_gate(
@@ -149,6 +162,8 @@ def train_gate(
     def loss(step: int) -> torch.Tensor:
         if step >= len(kept) * steps / rounds:
             kept.append(new_tracks(len(kept), network.weights(name)))
+            if len(kept) == 1:
+                network.standardise(np.vstack([each.features[::16] for each in kept[0]]))
             for old in kept[: len(kept) // 2 if len(kept) < 8 else -6]:
                 old.clear()  # They were played with a poorer gate, and memory is finite.
             lanes.pool = [track for tracks in kept for track in tracks]

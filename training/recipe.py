@@ -13,8 +13,10 @@ from streamer.stages.eog._state import (
     BASELINE_HZ,
     CONTROLS,
     GATE,
+    JUDGES,
     LOOKAHEADS_S,
     MIX,
+    OUTPUTS,
     SMOOTHERS,
     UPPER_LIMIT,
 )
@@ -27,24 +29,28 @@ from training.signals.scenes import draw_scene
 GATES = ("blinks", "leads")
 # Mean and deviation. The classifier is less right on real people, so no gate may lean on it fully.
 _MISJUDGED_LOG_ODDS = -0.3, 1.3
+_ALL_NIGHT_LOG_ODDS = 2.0  # So that it errs in a minute of sleep as it may once in a night.
 # A gain and an offset on some outputs' logits. These were chosen on recordings.
 _HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
 _BOLDNESS = [
-    ("events", np.array([0]), 1.0, 0.3),
-    ("blinks", _HEADS + GATE, 1.1, 0.3),
-    ("blinks", np.array([UPPER_LIMIT]), 2.0, 3.0),
-    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.3),
-    ("leads", _HEADS + GATE, 1.0, 0.25),
+    ("events", np.array([0]), 1.0, 0.4),
+    ("blinks", _HEADS + GATE, 1.1, np.array([0.25, 0.42, 0.42])),
+    ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
+    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
+    ("blinks", np.array([OUTPUTS - 1]), 2.0, 2.0),
+    ("leads", _HEADS + GATE, 1.0, 0.8),
     ("leads", _HEADS + BASELINE_HZ, 1.0, -1.5),
+    ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.6),
 ]
+_LONE_LOGIT = 2.5
 
 
 @dataclass(frozen=True)
 class Recipe:
     seed: int = 0
-    event_scenes: int = 5000
+    event_scenes: int = 6000
     event_steps: int = 20_000
-    gate_steps: int = 32_000
+    gate_steps: int = 46_000
     rounds: int = 16
     scenes_a_round: int = 300
 
@@ -59,7 +65,7 @@ def start_process(seed: int) -> None:
 def some_events(recipe: Recipe, half: int) -> Floats:
     """The classifier's features hardly depend on the weights, so any will do."""
     start_process(recipe.seed)
-    weights, rows = classifier_weights(new_classifier()), []
+    weights, rows = classifier_weights([new_classifier()]), []
     for number in range(half, recipe.event_scenes, 2):
         scene = draw_scene([recipe.seed, 0, number], is_for_leads=False)
         rows.append(labelled_events(scene, play(scene, weights)))
@@ -72,7 +78,8 @@ def one_gate(recipe: Recipe, classifier: Weights, name: str) -> Weights:
         for number in range(recipe.scenes_a_round):
             seed = [recipe.seed, 1 + is_for_leads, round_number, number]
             scene, last = draw_scene(seed, is_for_leads), classifier["events.last"].copy()
-            last[-1] += np.random.default_rng([*seed, 1]).normal(*_MISJUDGED_LOG_ODDS)
+            last[:, -1] += np.random.default_rng([*seed, 1]).normal(*_MISJUDGED_LOG_ODDS)
+            last[:, -1] += _ALL_NIGHT_LOG_ODDS * (scene.care[0] == 1)
             played = play(scene, {**classifier, **weights, "events.last": last})
             found += tracks(scene, played, is_for_leads)
         return found
@@ -86,15 +93,17 @@ def emboldened(weights: Weights) -> Weights:
     changed = {name: each.copy() for name, each in weights.items()}
     for name, outputs, gain, offset in _BOLDNESS:
         layer = changed[f"{name}.last"]
-        layer[:, outputs] *= gain
-        layer[-1, outputs] += offset
-    return changed
+        layer[..., outputs] *= gain
+        layer[..., -1, outputs] += offset
+    return {**changed, "blinks.lone": np.array([_LONE_LOGIT], np.float32)}
 
 
 def train(recipe: Recipe) -> Weights:
     start_process(recipe.seed)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         events = np.vstack(list(pool.map(partial(some_events, recipe), range(2))))
-        classifier = train_classifier(events, recipe.event_steps)
+        classifier = classifier_weights(
+            [train_classifier(events, recipe.event_steps) for _ in range(JUDGES)]
+        )
         blinks, leads = pool.map(partial(one_gate, recipe, classifier), GATES)
     return emboldened({**classifier, **blinks, **leads})

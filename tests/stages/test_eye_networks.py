@@ -44,12 +44,15 @@ def test_a_gate_is_an_lstm_and_two_dense_layers(network):
         np.testing.assert_allclose(sources["outputs"][0], expected, atol=0.02)
 
 
-def test_the_classifier_is_three_dense_layers():
+def test_the_classifier_is_the_mean_of_several_with_three_dense_layers():
     own = layers("events")
     for features in np.random.default_rng(0).normal(size=(20, EVENT_FEATURES)):
-        hidden = np.maximum(dense(own["second"], np.maximum(dense(own["first"], features), 0)), 0)
+        expected = [
+            dense(last, np.maximum(dense(second, np.maximum(dense(first, features), 0)), 0))
+            for first, second, last in zip(own["first"], own["second"], own["last"], strict=True)
+        ]
         found = classify(allocate(Blinks, inputs=features, **own))
-        assert found == pytest.approx(dense(own["last"], hidden)[0], abs=1e-3)
+        assert found == pytest.approx(np.mean(expected), abs=1e-3)
 
 
 def test_the_weights_are_small():

@@ -19,11 +19,6 @@ from tests.support.rig import stream_of
 from tests.support.signals import band, brain, ratio_db, rms, snr_db
 
 KEPT = (pytest.approx(1, abs=0.05), pytest.approx(0, abs=2))  # Size, and lag in samples of 4 ms.
-UNMET_2006 = pytest.mark.xfail(
-    reason="the gate takes a lead that the only channel repeats for brain; see docs/papers.md",
-    raises=AssertionError,
-    strict=True,
-)
 RIGS = ["no lead", "vertical and horizontal", "left and right"]
 
 
@@ -223,7 +218,11 @@ def test_without_its_leads_the_default_goes_on_from_the_eeg_and_leads_only_stops
     assert strict.status()["eog"].state == "no_reference"
 
 
-@UNMET_2006
+@pytest.mark.xfail(
+    reason="the slowest part of the leads stays, as an electrode's drift would; see docs/papers.md",
+    raises=AssertionError,
+    strict=True,
+)
 def test_it_matches_the_h_infinity_filters_once_it_has_seen_a_few_blinks(data):
     rows = {row["filter"]: row for row in output_snr(load_material(data)[0], from_s=46).rows}
     for column in ("ours at -20", "ours at -10", "ours at 0"):
@@ -294,11 +293,50 @@ def test_eeg_that_is_sampled_too_slowly_passes_and_health_says_why(rate_hz):
     assert "under 40 Hz" in next(conditions_by_second(labels, signals, rate_hz))
 
 
-@UNMET_2006
 def test_it_beats_rls_with_four_leads_under_eyes_ten_times_the_eeg(data):
     rows = reference_counts(load_material(data)[0], from_s=46).rows
     found = {row["filter"]: row["SNR, 4"] for row in rows if row["input dB"] == -20}
     assert found["default"] > found["rls"]
+
+
+def with_the_lead_added(gain):
+    """Two channels far from the eyes, and a lead with a background of its own."""
+    made = simulated()
+    truth = made.truth[:, 6:8]
+    lead = made.signals[:, -2:-1] + made.truth[:, :1]
+    return np.hstack([truth + gain * lead, lead]), truth
+
+
+def test_a_lead_that_was_added_to_the_eeg_goes_between_blinks_too():
+    signals, truth = with_the_lead_added(np.array([3, 2]))
+    error = (cleaned(["C3", "C4", "VEOG"], signals) - truth)[60 * 250 :]
+    assert ratio_db(*(band(each, 250, 1, "high") for each in (truth[60 * 250 :], error))) > 15
+
+
+@pytest.mark.parametrize("labels", [["Fp2"], ["Cz", "Pz"]])
+def test_brain_that_a_lead_shares_with_the_eeg_is_not_taken_for_that(labels):
+    made = simulated()
+    blink_shares, brain_shares = ([1], [1]) if len(labels) == 1 else ([0.3, 0.15], [0.9, 0.8])
+    shared, eyes = made.truth[:, :1], made.artifacts["eog"][:, :1]
+    truth = shared * brain_shares + 0.3 * made.truth[:, 6 : 6 + len(labels)]
+    signals = np.hstack([truth + eyes * blink_shares, shared + eyes])
+    is_still = np.abs(band(eyes[:, 0], 250, 0.5, "high")) < 2
+    before, after = (
+        band(each, 250, [2, 30])[is_still] for each in (truth, cleaned([*labels, "VEOG"], signals))
+    )
+    assert rms(after) > 0.9 * rms(before)
+
+
+@pytest.mark.parametrize("rig", RIGS[:2])
+@pytest.mark.parametrize("before_s", [0.4, 0.45, 0.5, 0.55, 0.6])
+def test_a_blink_soon_after_a_gap_leaves_no_false_wave(rig, before_s):
+    made = simulated()
+    (labels, signals), peak = wear(rig, made), blink_peaks(made.signals[:, -2], 250)[15]
+    cascade, back = unguarded(labels, 250, "eog"), peak - round(250 * before_s)
+    cascade.process(signals[: back - 25])
+    cascade.skip(25)
+    estimate = cascade.process(signals[back : peak + 250]).artifacts["eog"][:, 0]
+    assert estimate.min() > -0.25 * made.artifacts["eog"][peak, 0]
 
 
 @pytest.mark.long

@@ -25,7 +25,7 @@ def test_training_makes_the_same_estimate_as_the_stage(lookahead):
     gate, signals = Gate(), Simulator(1, 128, hum=0, heart=0).take(90).signals[:, :1].copy()
     with torch.no_grad():  # So that every control moves.
         gate.last.weight *= 8
-    weights, none = {**shipped_weights(), **gate.weights("blinks")}, 0 * signals
+    weights, none = {**shipped_weights(), **gate.weights("blinks"), "blinks.lone": 0}, 0 * signals
     scene = Scene(["Fp1"], 128, signals, none, none, none, [], none[:, 0])
     (track,) = tracks(scene, play(scene, weights), False)
     delay, count = track.delays[lookahead], len(track.features) - 20

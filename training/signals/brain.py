@@ -134,7 +134,7 @@ def awake(chance: Chance, head: Head) -> Brain:
             field += _rhythm(chance, head, low_hz, high_hz, size)
     shapes: _Shapes = {k_complex: 3, delta_run: 3.5, spike_waves: 2, evoked: 1}
     events = 0 * field
-    for _ in range(chance.pick({0: 35 if head.is_ambiguous else 3, 1: 4, 2: 3})):
+    for _ in range(chance.pick({0: 35 if head.is_ambiguous else 4, 1: 4, 2: 2})):
         events += _transients(chance, head, shapes, chance.scale(5, 25), chance.scale(3, 16))
     return Brain(field, events)
 
@@ -175,8 +175,8 @@ def ill(chance: Chance, head: Head) -> Brain:
     field = _background(chance, head, chance.between(1, 3.2), chance.scale(0.3, 2))
     wave = (_periodic_discharges if chance.happens(0.65) else _sustained_rhythm)(chance)
     wave *= chance.pick({1: 2, -1: 1}) * chance.scale(3, 60)
-    size = chance.scale(0.2, 2)
-    if chance.happens(0.2):  # At the frontal poles, where only their course tells them from blinks.
+    size = chance.scale(0.08, 2)
+    if chance.happens(0.4):  # At the frontal poles, where only their course tells them from blinks.
         pole = head.blob(somewhere(chance, 1, 8), chance.scale(0.5, 1))
         return Brain(
             size * field, size * (np.outer(pole, wave) + 0.2 * _spread(chance, head, wave, 1))

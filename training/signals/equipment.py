@@ -40,7 +40,7 @@ def electrode_noise(chance: Chance, head: Head, is_awake: Floats, lid: Floats) -
             -since_s / chance.scale(0.002, 0.02)
         )
         noise[:, span] += np.outer(chance.scale(3, 100) * _some(chance, head), shape)
-    for at_s in chance.now_and_then(chance.scale(25, 800)):  # Movement.
+    for at_s in chance.now_and_then(chance.scale(7, 800)):  # Movement.
         span, since_s = chance.near(at_s, 4, 4)
         envelope = chance.scale(2, 25) * bump(since_s**2, 0, chance.scale(0.25, 2) ** 2)
         for _ in range(2):
@@ -53,6 +53,13 @@ def electrode_noise(chance: Chance, head: Head, is_awake: Floats, lid: Floats) -
         noise[:, span] += (
             np.outer(field, envelope) * chance.noises(hz**3 / (hz**3 + 25**3), count)[:, span]
         )
+    if chance.happens(0.3):  # The face moves with a blink, and the electrodes with the face.
+        for _ in range(2):
+            twitch = np.roll(lid, round(chance.between(-0.05, 0.15) * chance.rate_hz))
+            noise += np.outer(chance.scale(0.5, 4) * _some(chance, head), twitch * chance.wander(2))
+    if chance.happens(0.12):  # Swaying, and loose cables.
+        sway = chance.wander(chance.scale(0.12, 0.6)) * np.exp(0.7 * chance.wander(0.1)) * is_awake
+        noise += np.outer(chance.scale(1.5, 25) * _some(chance, head), sway)
     if chance.happens(0.12):  # A poor contact.
         poor = chance.scale(1, 12) * chance.noise((0.5 + hz) ** -chance.between(0, 1))
         noise[chance.random.integers(count)] += poor * np.exp(0.7 * chance.wander(0.1))
@@ -93,11 +100,13 @@ def draw_filters(chance: Chance, head: Head) -> Callable[[Floats], Floats]:
         )
         for row in response:
             row *= butterworth(order, chance.about(corner_hz, spread), "high", True)
-    elif chance.happens(0.65):
-        order = chance.pick({1: 3, 2: 2})
-        response *= butterworth(order, chance.scale(0.05, 1.6), "high", chance.happens(0.85))
+    elif chance.happens(0.72):  # From about 1 Hz on, it makes a blink as biphasic as a discharge.
+        order = chance.pick({1: 3, 2: 3, 4: 1})
+        corner_hz = chance.scale(0.05, 0.6) if chance.happens(0.55) else chance.between(0.6, 1.9)
+        response *= butterworth(order, corner_hz, "high", chance.happens(0.78))
     if chance.happens(0.6):
-        response *= butterworth(4, chance.scale(20, 60), "low", chance.happens(0.5))
+        corner_hz = chance.scale(20, 60) if chance.happens(0.9) else chance.scale(11, 20)
+        response *= butterworth(4, corner_hz, "low", chance.happens(0.5))
     if head.lead_count and chance.happens(0.45):
         response[-head.lead_count :] *= butterworth(
             3, chance.scale(3, 30), "low", chance.happens(0.15)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal, special
 
 from streamer.support.compiled import Floats
-from training.signals.chance import Chance
+from training.signals.chance import Chance, bump
 from training.signals.head import Head
 
 
@@ -23,8 +23,9 @@ class Eyes(NamedTuple):
 
 def _blinks(chance: Chance, is_awake: Floats) -> tuple[Floats, list[float]]:
     """The lids close fast, may stay shut, and open more slowly. Some blinks are partial."""
-    wave, times_s = chance.silence(), []
-    gap_s, run_probability = chance.scale(0.4, 7), chance.between(0, 0.35)
+    wave, dips, times_s = chance.silence(), chance.silence(), []
+    dip_probability = chance.happens(0.4) * chance.between(0.1, 0.7)
+    gap_s, run_probability = chance.scale(0.4, 11), chance.between(0, 0.35)
     rise_s, fall_ratio = chance.scale(0.021, 0.11), chance.scale(1.05, 2.8)
     tail, hold_probability = max(chance.between(-0.15, 0.35), 0), chance.scale(0.02, 0.3)
     rise_power, fall_power = chance.between(1.6, 2.8), chance.between(1.3, 2.2)
@@ -44,8 +45,12 @@ def _blinks(chance: Chance, is_awake: Floats) -> tuple[Floats, list[float]]:
         rise = np.exp(-np.minimum(np.abs(since_s / closing_s) ** rise_power, 40))
         size = chance.about(1, 0.25) * (chance.between(0.25, 0.6) if chance.happens(0.12) else 1)
         wave[span] = np.hypot(wave[span], size * np.where(since_s < 0, rise, fall))
+        if chance.happens(dip_probability):  # The eyes dip just before.
+            width_s = chance.scale(0.03, 0.2)
+            dip = bump(since_s, -1.5 * closing_s - width_s, width_s)
+            dips[span] += size * chance.between(0.03, 0.3) * dip
         times_s.append(at_s)
-    return wave, times_s
+    return wave - dips, times_s
 
 
 def _gaze(
@@ -114,7 +119,7 @@ def draw_eyes(chance: Chance, head: Head, is_awake: Floats, is_dreaming: Floats)
     fields *= np.exp(chance.random.normal(0, 0.1, (len(fields), 1)))  # No skull is a sphere.
     blinks = size * fields @ np.array([lid, unequal, turn])
     vertical, horizontal = np.zeros((2, *blinks.shape))
-    for gaze, field, most in ((vertical, upward, 0.45), (horizontal, sideways, 0.7)):
+    for gaze, field, most in ((vertical, upward, 0.6), (horizontal, sideways, 0.7)):
         for activity, dreams in ((is_awake, False), (is_dreaming, True)):
             if activity.any() and chance.happens(0.9 if dreams else 0.75):
                 glance = most * (chance.scale(6, 40) if dreams else size * chance.scale(0.08, 1))

@@ -13,16 +13,16 @@ from training.signals.eyes import draw_eyes
 from training.signals.head import Head, draw_head
 
 SAMPLE_COUNT = 10_240
-_EVENT_CARE = 0.7
-_UNFORESEEN_S = 1.2  # Or the gates would have to take each blink for the first slow wave.
+EVENT_CARE = 0.7
+_UNFORESEEN_S = 1.2  # Or the gates would have to take each blink for the first sign of a new state.
 # How likely each state is to come first, and second. Only blinks can start the blinks' gate.
 _FOR_BLINKS = (
     {"awake": 80, "light_sleep": 5, "deep_sleep": 11, "ill": 4},
-    {"same": 44, "awake": 4, "rem": 2, "light_sleep": 9, "deep_sleep": 18, "ill": 23},
+    {"same": 40, "awake": 7, "rem": 2, "light_sleep": 8, "deep_sleep": 16, "ill": 27},
 )
 _FOR_LEADS = (
     {"awake": 58, "rem": 16, "light_sleep": 9, "deep_sleep": 15, "ill": 2},
-    {"same": 42, "awake": 6, "rem": 14, "light_sleep": 14, "deep_sleep": 20, "ill": 4},
+    {"same": 39, "awake": 9, "rem": 14, "light_sleep": 14, "deep_sleep": 20, "ill": 4},
 )
 
 
@@ -44,12 +44,16 @@ class Scene:
 def _add_recorded_eyes(
     chance: Chance, head: Head, rest: Floats, events: Floats, parts: Floats
 ) -> None:
-    """An experiment: the eyes that some clean leads show are added to the EEG at any size."""
+    """An experiment: the eyes that some leads show are added to the EEG at any size."""
     count = len(head.labels)
-    rest[count:] *= (share := chance.scale(0.005, 0.3))
-    events[count:] *= share
     coupling = chance.random.normal(0, chance.scale(0.2, 6), (count, head.lead_count))
     parts[:, :count] = coupling @ parts[:, count:]
+    if chance.happens(0.7):
+        rest[count:] *= (share := chance.scale(0.005, 0.3))
+        events[count:] *= share
+    else:  # With all else that the leads had.
+        rest[:count] += coupling @ rest[count:]
+        events *= 0
 
 
 def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
@@ -86,12 +90,11 @@ def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
         slipped = chance.near(chance.between(20, 50), 0, 200)[0]
         parts[:, :count, slipped] *= chance.random.normal(1, 0.5, (count, 1))
     is_eyeless = 1 - is_awake - is_dreaming
-    if second != "ill":
-        is_eyeless *= np.interp(chance.times_s - _UNFORESEEN_S, chance.times_s, is_eyeless)
+    is_eyeless *= np.interp(chance.times_s - _UNFORESEEN_S, chance.times_s, is_eyeless)
     is_eventful = ndimage.maximum_filter1d(
         np.abs(events[:count]).max(0) > 2, round(chance.rate_hz / 2)
     )
-    care = np.maximum(is_eyeless, _EVENT_CARE * is_eventful * is_awake * (not head.is_ambiguous))
+    care = np.maximum(is_eyeless, EVENT_CARE * is_eventful * is_awake * (not head.is_ambiguous))
     amplify = draw_filters(chance, head)
     rest, (blinks, vertical, horizontal) = amplify(rest + events), amplify(parts)
     signals = digitise(chance, rest + blinks + vertical + horizontal)

@@ -109,9 +109,11 @@ class EogStage:
         self.delay_samples = _lookahead(layout)[1]
         self.event_log = EventLog(KINDS, layout.eeg_count)
         states = allocate(Eyes)
-        self._rig, self._sources, gates, self._blinks = states[0]
+        self._rig, self._sources, gates, self._blinks, copies = states[0]
+        copies["is_possible"] = not layout.spared_channels
         _set_up(self._rig, layout, leads_only)
         self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
+        self._blinks["blink_frame"] = -np.inf
         self._sources["slowest_release_hz"] = SLOWEST_RELEASE_HZ["leads"]
         self._sources["slowest_release_hz"][0] = SLOWEST_RELEASE_HZ["blinks"]
         for name, matrix in weights.items():

@@ -8,13 +8,13 @@ from streamer.support.lanes import lanes, store, total
 
 _HELD_S = 0.03  # A channel's last value stands in for it this long.
 _POP_RATIO, _POP_MEMORY_S = 10.0, 3.0  # No eye makes a step so far beyond the recent ones.
-_DRIFT_S = 10.0  # The mean slope over this time is the drift.
+DRIFT_S = 10.0  # The mean slope over this time is the drift.
 _HIGHPASS_HZ, _LOWPASS_HZ = (0.8, 2.5), 12.0
 _POWER_S = 0.06
 _QUANTILE = 0.35  # Eye events lift the upper quantiles only.
 _QUANTILE_SHARE = 0.2  # Of a normal background's mean power.
 _MEMORY_S = 20.0
-_EVENT_RATIO = 8.0  # Power over the usual, in any pick, at which a frame counts half.
+EVENT_RATIO = 8.0  # Power over the usual, in any pick, at which a frame counts half.
 _LOADING = 0.03  # Of the diagonal: for duplicated channels, or an average reference.
 
 
@@ -83,7 +83,7 @@ def follow_power(
 def end_frame(rig: Rig) -> None:
     frame_s, now_uv, before_uv = rig.frame_s, past(rig, rig.frames), past(rig, rig.frames - 1)
     count, follow = int(rig.column_count), 1 - math.exp(-2 * math.pi * _LOWPASS_HZ * frame_s)
-    frame_samples, drift_share = rig.frame_samples, rig.step_s / _DRIFT_S
+    frame_samples, drift_share = rig.frame_samples, rig.step_s / DRIFT_S
     for column in range(count):
         now_uv[column], rig.sum_uv[column] = rig.sum_uv[column] / frame_samples, 0.0
     for column in range(count):
@@ -122,16 +122,33 @@ def follow_covariance(rig: Rig) -> None:
             if pick < rig.first_lead:
                 product *= min(1 + rig.power_uv2[SLOW, column] / rig.usual_uv2[QUICK, column], 1e6)
     rig.loudness = math.log(product) / max(rig.ready_eeg, 1.0)
-    weight_s = rig.frame_s / (1 + min(ratio / _EVENT_RATIO, 1e6) ** 3)
+    weight_s = rig.frame_s / (1 + min(ratio / EVENT_RATIO, 1e6) ** 3)
     rig.background_s += weight_s * (1 - rig.background_s / _MEMORY_S)
     share, now_uv = weight_s / rig.background_s, lanes(band_uv, PICKS)
-    scaled = now_uv * 0.0
+    whole_uv2, scaled = lanes(rig.whole_uv2, PICKS), now_uv * 0.0
+    follow = max(rig.frame_s / _MEMORY_S, 1 / (rig.frames + 1))
+    store(rig.whole_uv2, whole_uv2 + follow * (now_uv * now_uv + TINY - whole_uv2))
     for pick in range(int(rig.pick_count)):
         row = lanes(rig.background_uv2[pick], PICKS)
         store(rig.background_uv2[pick], row + share * (band_uv[pick] * now_uv + TINY - row))
         if pick < rig.first_lead:
             scaled = scaled + band_uv[pick] * lanes(rig.precision[pick], PICKS)
     rig.distance = total(scaled * now_uv)
+
+
+@helper
+def _log_ratio(one: float, other: float) -> float:
+    return min(max(math.log(one / other), -8.0), 8.0)
+
+
+@helper
+def note_waking(rig: Rig, share: float) -> None:
+    """Who blinks is awake. So sleep or disease shows as a change from the background now."""
+    for pick in range(int(rig.first_lead)):
+        for band in range(FAST + 1 if rig.is_ready[pick] else 0):
+            usual_uv2 = rig.usual_uv2[band, int(rig.column[pick])]
+            waking_uv2 = rig.waking_uv2[band, pick] or usual_uv2
+            rig.waking_uv2[band, pick] = waking_uv2 * (usual_uv2 / waking_uv2) ** share
 
 
 @helper
@@ -153,8 +170,12 @@ def settle_covariance(rig: Rig) -> None:
             if pick < rig.first_lead:
                 rig.ready_eeg += 1
                 for band in range(FAST):
-                    slope = min(max(math.log(usual_uv2[band] / usual_uv2[band + 1]), -8.0), 8.0)
+                    slope = _log_ratio(usual_uv2[band], usual_uv2[band + 1])
                     rig.slopes[band] += (slope - rig.slopes[band]) / rig.ready_eeg
+                for band in range(SLOW, FAST + 1, FAST):
+                    waking_uv2 = rig.waking_uv2[band, pick] or usual_uv2[band]
+                    change = _log_ratio(usual_uv2[band], waking_uv2)
+                    rig.changes[band] += (change - rig.changes[band]) / rig.ready_eeg
 
 
 @helper

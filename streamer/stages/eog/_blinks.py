@@ -6,9 +6,9 @@ pattern, sign included, and the cluster with the most recent evidence is used.
 
 import math
 
-from streamer.stages.eog._background import dot, invert_covariance, multiply, past
+from streamer.stages.eog._background import dot, invert_covariance, multiply, note_waking, past
 from streamer.stages.eog._network import gate, run_classifier
-from streamer.stages.eog._source import fit_check, squash
+from streamer.stages.eog._source import fit_check
 from streamer.stages.eog._state import (
     CLUSTERS,
     FAST,
@@ -22,18 +22,25 @@ from streamer.stages.eog._state import (
     Rig,
     Source,
 )
-from streamer.support.compiled import helper
+from streamer.support.compiled import Floats, helper
 
 FLANK_S = 0.19  # A wave's height is taken over the level this long before and after.
 _BEFORE_S, _AFTER_S = 0.8, 0.65  # What the classifier sees of an event.
 _LEAST_Z = 3.5
-_RECENT_S = 20.0
-_MOST_LOG_ODDS = 4.0  # The classifier is never surer of real events than this.
+_RECENT_S, _VERDICT_S = 20.0, 2.5
+_CLEAR_LOG_ODDS, _MOST_LOG_ODDS = 4.0, 6.0  # Of real events, the classifier is never surer.
 _FIRST_LOG_ODDS, _SURE_LOG_ODDS = 2.2, 9.0  # The least and the most that a new pattern needs.
 _CONFIRMED_LOG_ODDS = 3.5  # If the leads and the gate showed a blink, however it lies on the scalp.
 _EVIDENCE_BLINKS, _EVIDENCE_S = 6.0, 120.0  # Evidence fades with both.
-_PATTERN_BLINKS = 30.0
+_PATTERN_BLINKS, _WAKING_BLINKS = 30.0, 15.0
+_SCATTER, _RIVALRY = 6e-4, 5.0
 _MISFIT_SHARE = 0.05  # Of its power, by which a blink may miss its cluster beyond chance.
+
+
+@helper
+def _squash(value: float) -> float:
+    """Linear near 0 and logarithmic beyond."""
+    return math.copysign(math.log(1 + min(abs(value), 1e4)), value)
 
 
 @helper
@@ -95,7 +102,7 @@ def _describe(rig: Rig, blinks: Blinks, frame: int, top: int) -> None:
     for point in range(WAVE_POINTS):
         at = frame + (point / (WAVE_POINTS - 1) * (_BEFORE_S + _AFTER_S) - _BEFORE_S) / rig.frame_s
         before, after = blinks.wave[int(at) % FRAMES], blinks.wave[int(at + 1) % FRAMES]
-        blinks.inputs[point] = 2 * squash(2 * (before + at % 1 * (after - before) + 1))
+        blinks.inputs[point] = 2 * _squash(2 * (before + at % 1 * (after - before) + 1))
     out, column = blinks.inputs[WAVE_POINTS:], int(rig.column[top])
     for at in range(len(out)):
         out[at] = 0.0
@@ -123,18 +130,18 @@ def _describe(rig: Rig, blinks: Blinks, frame: int, top: int) -> None:
         distance += rig.scratch[pick] * dot(rig.precision[pick], rig.scratch[:])
     out[14] = 0.0 if math.isnan(rig.frontness[top]) else rig.frontness[top]
     out[15] = math.copysign(1.0, blinks.event_height_uv)
-    out[16] = 2 * squash(blinks.scores[frame % FRAMES]) - 4
-    out[17] = 1.5 * squash(distance / loudness) - 2
+    out[16] = 2 * _squash(blinks.scores[frame % FRAMES]) - 4
+    out[17] = 1.5 * _squash(distance / loudness) - 2
     out[18] = 0.6 * math.log(count) - 1
     out[19] = 3 * rig.slopes[SLOW] - 3
-    out[20] = 0.5 * squash(3 * rig.usual_uv2[SLOW, column] / rig.usual_uv2[FAST, column]) - 1
-    out[21] = squash(blinks.recent_events) - 1.5
+    out[20] = 0.5 * _squash(3 * rig.usual_uv2[SLOW, column] / rig.usual_uv2[FAST, column]) - 1
+    out[21] = _squash(blinks.recent_events) - 1.5
     out[22] = 200 * rig.frame_s - 3.2
     out[23] = count > 1
     out[24] = 0.5 * rig.slopes[QUICK] + 0.3
-    out[25] = 2 * squash(rig.usual_uv2[SLOW, column] / rig.usual_uv2[QUICK, column]) - 2.5
-    out[26] = 1.5 * squash(20 * blinks.unexplained_share) - 1.5
-    out[27] = squash(blinks.unexplained_z2) - 1
+    out[25] = 2 * _squash(rig.usual_uv2[SLOW, column] / rig.usual_uv2[QUICK, column]) - 2.5
+    out[26] = 1.5 * _squash(20 * blinks.unexplained_share) - 1.5
+    out[27] = _squash(blinks.unexplained_z2) - 1
 
 
 @helper
@@ -155,8 +162,9 @@ def _misfit(rig: Rig, blinks: Blinks, cluster: int) -> float:
 @helper
 def _update_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
     best, weakest = -1, 1 if blinks.chosen == 0 else 0
+    weight = min(log_odds / _CLEAR_LOG_ODDS, 1.0)
     for cluster in range(CLUSTERS):
-        blinks.evidence[cluster] *= 1 - log_odds / (_MOST_LOG_ODDS * _EVIDENCE_BLINKS)
+        blinks.evidence[cluster] *= 1 - weight / _EVIDENCE_BLINKS
         is_stronger = best < 0 or blinks.evidence[cluster] > blinks.evidence[best]
         if is_stronger and _misfit(rig, blinks, cluster) < _MISFIT_SHARE:
             best = cluster
@@ -166,7 +174,6 @@ def _update_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
         best, blinks.evidence[weakest] = weakest, 0.0
         for column in range(int(rig.column_count)):
             blinks.count[best, column] = blinks.pattern_uv[best, column] = 0.0
-    weight = log_odds / _MOST_LOG_ODDS
     for column in range(int(rig.column_count)):
         if not math.isnan(blinks.event_uv[column]):
             count = min(blinks.count[best, column] + weight, _PATTERN_BLINKS)
@@ -181,6 +188,7 @@ def _update_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
     if blinks.evidence[best] >= needed or best == blinks.chosen:
         rig.has_moved, rig.has_first_blinks = 0 <= blinks.chosen != best, blinks.chosen < 0
         blinks.chosen = best
+        note_waking(rig, weight / min(blinks.count[best, int(blinks.event_column)], _WAKING_BLINKS))
         blinks.best_evidence = min(max(blinks.best_evidence, blinks.evidence[best]), _SURE_LOG_ODDS)
     rig.is_stale = 1.0
 
@@ -204,6 +212,7 @@ def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float
     blinks.recent_events = fading * blinks.recent_events + TINY
     blinks.recent_blinks = fading * blinks.recent_blinks + TINY
     blinks.recent_others = fading * blinks.recent_others + TINY
+    blinks.verdict = (1 - rig.frame_s / _VERDICT_S) * blinks.verdict + TINY
     for cluster in range(CLUSTERS):
         blinks.evidence[cluster] = blinks.evidence[cluster] * (1 - rig.frame_s / _EVIDENCE_S) + TINY
     newest, score = int(rig.frames) - round(FLANK_S / rig.frame_s) - 1, 0.0
@@ -231,6 +240,9 @@ def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float
         size_uv = blinks.event_uv[int(rig.column[pick])]
         size += 0.0 if math.isnan(size_uv) else source.scalp_filter[pick] * size_uv
     weight = min(max(2.5 * size / (blinks.usual_z + TINY), 0.0), 1.0) ** 2
+    blinks.verdict += weight * (
+        min(max(log_odds, -_CLEAR_LOG_ODDS), _CLEAR_LOG_ODDS) - blinks.verdict
+    )
     doubt = weight / (1 + math.exp(log_odds))
     blinks.recent_blinks = (1 - doubt / 3) * blinks.recent_blinks + weight - doubt
     blinks.recent_others = (1 - (weight - doubt) / 3) * blinks.recent_others + doubt
@@ -240,11 +252,27 @@ def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float
         CLUSTERS if log_odds < 0 else 0
     ):  # Slow waves pass for blinks now and then.
         if cluster != blinks.chosen and _misfit(rig, blinks, cluster) < 5 * _MISFIT_SHARE:
-            blinks.evidence[cluster] *= 1 + 0.2 * max(log_odds / _MOST_LOG_ODDS, -1.0)
-    if log_odds > _MOST_LOG_ODDS / 2:
+            blinks.evidence[cluster] *= 1 + 0.2 * max(log_odds / _CLEAR_LOG_ODDS, -1.0)
+    if log_odds > _CLEAR_LOG_ODDS / 2:
         is_missed = blinks.removed_uv[frame % FRAMES, top] / blinks.event_height_uv < 0.5
         blinks.missed_share += (is_missed - blinks.missed_share) / 2
         blinks.blink_frame = frame
+
+
+@helper
+def _count_doubts(rig: Rig, pattern_uv: Floats, sign: float) -> None:
+    """Add them to the background, or take them out again, so that the filter leans on no detail.
+
+    Each blink differs from the pattern, and a lead whose own events rival its blinks may show any.
+    """
+    top_uv2 = 0.0
+    for pick in range(int(rig.first_lead)):
+        top_uv2 = max(top_uv2, pattern_uv[int(rig.column[pick])] ** 2)
+    for pick in range(int(rig.pick_count)):
+        ratio = rig.whole_uv2[pick] / (pattern_uv[int(rig.column[pick])] ** 2 + TINY)
+        own_uv2 = min(_RIVALRY * ratio, 10.0) * rig.whole_uv2[pick]
+        doubt_uv2 = _SCATTER * top_uv2 if pick < rig.first_lead else own_uv2
+        rig.background_uv2[pick, pick] += sign * doubt_uv2
 
 
 @helper
@@ -254,7 +282,9 @@ def fit_blink_source(rig: Rig, blinks: Blinks, source: Source) -> None:
     pattern_uv = blinks.pattern_uv[chosen]
     for pick in range(int(rig.pick_count) if blinks.chosen >= 0 else 0):
         rig.is_used[pick] = rig.is_ready[pick] * (blinks.count[chosen, int(rig.column[pick])] > 0)
+    _count_doubts(rig, pattern_uv, 1.0)
     invert_covariance(rig, rig.is_used[:], 0.0, rig.joint_precision[:])
+    _count_doubts(rig, pattern_uv, -1.0)
     for pick in range(PICKS):
         picked_uv[pick] = rig.is_used[pick] * pattern_uv[int(rig.column[pick])]
     height = math.sqrt(max(multiply(rig.joint_precision[:], picked_uv, source.filter[:]), TINY))
@@ -287,9 +317,7 @@ def fit_blink_source(rig: Rig, blinks: Blinks, source: Source) -> None:
         for pick in range(first):
             source.check[pick] = (source.check[pick] - common * source.filter[pick]) / rig.ready_eeg
         source.visibility = 5.0  # With leads it is under 1.
-    source.context[0] = squash(height) - 3
-    source.context[1] = squash(2 * blinks.recent_blinks) - 1
-    source.context[2] = squash(3 * blinks.recent_others) - 1
-    source.context[3] = (
-        0.7 * squash(multiply(rig.background_uv2[:], source.brain_filter[:], picked_uv)) - 1
-    )
+    source.context[0] = height
+    source.context[1] = 2 * blinks.recent_blinks
+    source.context[2] = 3 * blinks.recent_others
+    source.context[3] = multiply(rig.background_uv2[:], source.brain_filter[:], picked_uv)

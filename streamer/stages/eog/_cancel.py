@@ -3,6 +3,8 @@
 import math
 
 from streamer.stages.eog._background import (
+    DRIFT_S,
+    EVENT_RATIO,
     end_frame,
     follow_covariance,
     invert_covariance,
@@ -10,9 +12,10 @@ from streamer.stages.eog._background import (
     take_sample,
 )
 from streamer.stages.eog._blinks import classify_past_event, fit_blink_source
+from streamer.stages.eog._copies import blend_copies, fit_copies, look_for_copies
 from streamer.stages.eog._events import detect_events
 from streamer.stages.eog._leads import adapt, count_glances, fit_lead_sources, share_lead_sizes
-from streamer.stages.eog._network import aim_controls, run_gate
+from streamer.stages.eog._network import aim_controls, heed_state, run_gate
 from streamer.stages.eog._source import (
     advance,
     describe,
@@ -21,26 +24,37 @@ from streamer.stages.eog._source import (
     limit_estimate,
     reset_source,
 )
-from streamer.stages.eog._state import PICKS, QUICK, SOURCES, TINY, Blinks, Rig
+from streamer.stages.eog._state import PICKS, QUICK, SLOW, SOURCES, TINY, Blinks, Rig
 from streamer.support.compiled import Floats, Records, helper, kernel
 from streamer.support.lanes import lanes, store
 
-_SETTLING_S = 0.5  # A channel may come back in the middle of a blink, which is over by then.
+_SETTLING_S = 0.5, 2.0  # A channel that came back waits for calm: a blink is no baseline.
 _REFIT_FRAMES = 8
 _BRIDGE_S = 0.08
 _EXCURSIONS_S = 1.2, 12.0
 
 
 @helper
-def _check_picks(rig: Rig) -> None:
-    rig.ready_s += rig.frame_s
+def _check_picks(rig: Rig, sources: Records) -> None:
+    rig.ready_s, is_calm = rig.ready_s + rig.frame_s, True
     for pick in range(int(rig.pick_count)):
         column = int(rig.column[pick])
-        is_ready = rig.present_s[column] > _SETTLING_S and rig.usual_uv2[QUICK, column] > 1e-60
+        is_loud = rig.power_uv2[SLOW, column] > EVENT_RATIO * rig.usual_uv2[SLOW, column]
+        is_calm &= not (is_loud and rig.present_s[column] > 0)
+    for pick in range(int(rig.pick_count)):
+        column = int(rig.column[pick])
+        wait_s = _SETTLING_S[0] if is_calm or rig.is_ready[pick] else _SETTLING_S[1]
+        is_ready = rig.present_s[column] > wait_s and rig.usual_uv2[QUICK, column] > 1e-60
         rig.is_stale += is_ready != rig.is_ready[pick]
-        if is_ready > rig.is_ready[pick] and pick >= rig.first_lead:
-            rig.ready_s = 0.0
+        if is_ready > rig.is_ready[pick]:
+            rig.ready_s *= pick < rig.first_lead
+            rig.false_drift_uv[pick] = rig.drift_uv[column] - rig.sure_drift_uv[pick]
+            for index in range(SOURCES):  # A blink may have just begun.
+                sources[index].excess_uv[pick] = rig.highpass_uv[SLOW, column]
         rig.is_ready[pick] = is_ready
+        rig.false_drift_uv[pick] = (1 - rig.frame_s / DRIFT_S) * rig.false_drift_uv[pick] + TINY
+        if is_ready:
+            rig.sure_drift_uv[pick] = rig.drift_uv[column] - rig.false_drift_uv[pick]
 
 
 @helper
@@ -72,6 +86,7 @@ def _refit(rig: Rig, sources: Records, blinks: Blinks) -> None:
 @helper
 def _advance(rig: Rig, sources: Records, steps_uv: Floats) -> None:
     """The leads' gates act on what the blinks' gate leaves."""
+    store(rig.due_uv, lanes(rig.due_uv, PICKS) + lanes(steps_uv, PICKS))
     for at in range(2):
         keep, excursion_uv = 1 - rig.step_s / _EXCURSIONS_S[at], rig.excursion_uv[at]
         store(excursion_uv, keep * (lanes(excursion_uv, PICKS) + lanes(steps_uv, PICKS)) + TINY)
@@ -98,7 +113,7 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
         values, found, now = signals[sample], artifact[sample], int(notes.now_samples)
         take_sample(rig, values)
         newest, due = line[now % len(line)], line[(now + 1) % len(line)]
-        store(newest, lanes(rig.picked_step_uv, PICKS))
+        store(newest, lanes(rig.picked_step_uv, PICKS) + lanes(rig.false_drift_uv, PICKS))
         for column in range(len(found)):
             newest[PICKS + column] = values[column]
         for index in range(SOURCES):
@@ -107,17 +122,22 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
         rig.position += 1
         if rig.position == rig.frame_samples:
             end_frame(rig)
-            _check_picks(rig)
+            _check_picks(rig, sources)
             if rig.is_stale or rig.frames % _REFIT_FRAMES == 0:
                 _refit(rig, sources, blinks)
+                look_for_copies(rig, blinks, state.copies)
             follow_covariance(rig)
+            if state.copies.is_found or state.copies.share:
+                fit_copies(rig, state.copies)
             if rig.ready_leads:
                 share_lead_sizes(rig, sources)
             for index in range(SOURCES):
                 if sources[index].is_live:
                     limit_estimate(rig, sources[index])
-                    describe(rig, sources[index])
+                    describe(rig, sources[index], blinks)
                     run_gate(gates[min(index, 1)], sources[index])
+                    if not index:
+                        heed_state(gates[0], sources[0], rig.pick_count == 1)
                     aim_controls(sources[index], int(rig.lookahead), rig.glide_samples)
             if rig.ready_leads:
                 adapt(rig, sources)
@@ -130,6 +150,8 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
             rig.estimate_uv[column] = carry_uv
             rig.carry_uv[column] = keep * carry_uv if abs(carry_uv) > 1e-9 else 0.0
         _add_estimates(rig, sources, 1.0, rig.estimate_uv[:])
+        if state.copies.share:
+            blend_copies(rig, state.copies, rig.estimate_uv[:])
         for column in range(len(found)):
             value_uv = due[PICKS + column]
             is_wanted = rig.is_enabled[column] and not math.isnan(value_uv)

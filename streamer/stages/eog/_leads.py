@@ -9,7 +9,7 @@ import math
 
 from streamer.stages.eog._background import dot, multiply
 from streamer.stages.eog._network import gate
-from streamer.stages.eog._source import fit_check, squash
+from streamer.stages.eog._source import fit_check
 from streamer.stages.eog._state import (
     LOOKAHEADS_S,
     PICKS,
@@ -189,9 +189,7 @@ def fit_lead_sources(rig: Rig, sources: Records, blink_counts: Floats) -> None:
             _update_spatial_filter(rig, sources, index)
         for pick in range(PICKS):  # The source's regression on the EEG, between events.
             picked[pick] = (pick < rig.first_lead) * dot(rig.background_uv2[pick], source.filter[:])
-        source.context[1] = (
-            3 * min(multiply(rig.precision[:], picked, source.brain_filter[:]), 1.0) - 1.5
-        )
+        source.context[1] = min(multiply(rig.precision[:], picked, source.brain_filter[:]), 1.0)
         _fit_pattern(rig, sources, index)
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
         for column in range(int(rig.eeg_count)):
@@ -228,4 +226,4 @@ def share_lead_sizes(rig: Rig, sources: Records) -> None:
         )
     for index in range(1, SOURCES):
         own = dot(sources[index].filter[:], rig.picked_band_uv[QUICK]) ** 2
-        sources[index].context[3] = 0.5 * squash(max(total - own, 0.0))
+        sources[index].context[3] = max(total - own, 0.0)

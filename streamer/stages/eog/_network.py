@@ -12,6 +12,7 @@ from streamer.stages.eog._state import (
     CONTROLS,
     FEATURES,
     GATE,
+    JUDGES,
     LOWER_LIMIT,
     MIDDLE,
     MIX,
@@ -61,6 +62,15 @@ def _dense(weights: Singles, inputs: Singles, outputs: Singles, least: float) ->
 
 
 @helper
+def compress(features: Singles) -> None:
+    """Nearly the signed log of 1 + size, from roots, which vectorise."""
+    for at in range(len(features)):
+        size = np.float32(1) + min(abs(features[at]), np.float32(1e4))
+        root = np.sqrt(np.sqrt(np.sqrt(size)))
+        features[at] = np.copysign(np.float32(4) * (root - np.float32(1) / root), features[at])
+
+
+@helper
 def run_gate(weights: GateWeights, source: Source) -> None:
     sums, half = source.sums, np.float32(0.5)
     found = lanes(weights.recurrent[FEATURES + UNITS], _SUMS)
@@ -86,12 +96,25 @@ def run_gate(weights: GateWeights, source: Source) -> None:
 
 
 @helper
+def heed_state(weights: GateWeights, source: Source, is_lone: bool) -> None:
+    """The blinks' gate and limits shut as far as its last output says: asleep, or ill."""
+    wariness = max(source.outputs[OUTPUTS - 1], np.float32(0))
+    for first in range(0, OUTPUTS - 1, CONTROLS):
+        for at in (GATE, UPPER_LIMIT, LOWER_LIMIT):
+            source.outputs[first + at] -= wariness
+    source.outputs[UPPER_LIMIT] -= is_lone * weights.lone[0]
+
+
+@helper
 def run_classifier(blinks: Blinks) -> float:
     """The log odds that the event in `inputs` was a blink."""
-    _dense(blinks.first[:], blinks.inputs[:], blinks.hidden[:], 0.0)
-    _dense(blinks.second[:], blinks.hidden[:], blinks.middle[:], 0.0)
-    _dense(blinks.last[:], blinks.middle[:], blinks.log_odds[:], -np.inf)
-    return float(blinks.log_odds[0])
+    log_odds = 0.0
+    for judge in range(JUDGES):
+        _dense(blinks.first[judge], blinks.inputs[:], blinks.hidden[:], 0.0)
+        _dense(blinks.second[judge], blinks.hidden[:], blinks.middle[:], 0.0)
+        _dense(blinks.last[judge], blinks.middle[:], blinks.log_odds[:], -np.inf)
+        log_odds += blinks.log_odds[0] / JUDGES
+    return log_odds
 
 
 @helper

@@ -11,9 +11,12 @@ import math
 import numpy as np
 
 from streamer.stages.eog._background import dot, follow_power, multiply
+from streamer.stages.eog._network import compress
 from streamer.stages.eog._state import (
     BASELINE_HZ,
     CONTROLS,
+    FAST,
+    FEATURES,
     GATE,
     LOWER_LIMIT,
     MIX,
@@ -24,6 +27,7 @@ from streamer.stages.eog._state import (
     SMOOTHERS,
     TINY,
     UPPER_LIMIT,
+    Blinks,
     Rig,
     Source,
 )
@@ -38,6 +42,7 @@ _DRIFTING_Z2, _DRIFT_S = 15.0, 0.8  # Half of a lead's drift is taken out at thi
 _USUAL_S = 60.0  # An electrode that has long drifted still does while its slope turns.
 _REACH_Z, _REIN_S = 4.0, 0.12  # By which the estimate may exceed the source, and for how long.
 _MISFIT_MEMORIES_S = 0.05, 4.0
+_LONG_AGO_S = 40.0  # The gates are trained on scenes that are not much longer.
 
 
 def smoother_coefficients(rate_hz: float) -> Floats:
@@ -70,12 +75,6 @@ def follow_source(rig: Rig, source: Source) -> None:
 
 
 @helper
-def squash(value: float) -> float:
-    """Linear near 0 and logarithmic beyond."""
-    return math.copysign(math.log(1 + min(abs(value), 1e4)), value)
-
-
-@helper
 def fit_check(rig: Rig, source: Source, pattern_uv: Floats) -> None:
     """The filter that reads the source off the EEG alone, from its pattern over the EEG's picks."""
     source.visibility = max(multiply(rig.precision[:], pattern_uv, source.check[:]), TINY)
@@ -100,7 +99,7 @@ def _follow_drift(rig: Rig, source: Source, unseen_rise: float) -> None:
 
 
 @helper
-def describe(rig: Rig, source: Source) -> None:
+def describe(rig: Rig, source: Source, blinks: Blinks) -> None:
     """Fill in the gate's features, which no scale of any channel changes."""
     slow_uv, quick_uv, out = rig.picked_band_uv[SLOW], rig.picked_band_uv[QUICK], source.inputs
     rise, source.band = dot(source.filter[:], rig.picked_rise_uv[:]), dot(source.filter[:], slow_uv)
@@ -118,26 +117,26 @@ def describe(rig: Rig, source: Source) -> None:
         source.drift = source.unseen = 0.0
     source.fast_sum, count = 0.0, max(rig.ready_eeg, 1.0)
     unexplained = max(rig.distance - dot(source.scalp_filter[:], quick_uv) ** 2, 0.0)
-    out[0] = squash(rise / 1.5)
-    out[1] = squash(dot(source.filter[:], quick_uv) / 2)
-    out[2] = squash(source.band / 3)
-    out[3] = squash(source.slow / 5)
-    out[4] = squash(dot(source.brain_filter[:], slow_uv) / 3)
-    out[5] = squash(dot(source.brain_filter[:], quick_uv) / 2)
-    out[6] = squash(dot(source.check[:], slow_uv) / 3)
-    out[7] = squash(dot(source.check[:], quick_uv) / 2)
-    out[8] = 1.5 * squash(source.usual[0]) - 2
-    out[9] = 0.5 * squash(30 * source.usual[1]) - 1.5
-    out[10] = 0.6 * squash(3 * source.power[1] / source.usual[1]) - 0.5
-    out[11] = 0.6 * squash(rig.distance / count) - 0.5
-    out[12] = 0.8 * squash(unexplained / max(count - 1, 1.0)) - 0.5
-    out[13] = 0.8 * rig.loudness - 1.2
-    out[14] = squash(source.levels[1] / 8)
-    out[15] = 3 * rig.slopes[SLOW] - 3
-    out[16] = 0.5 * rig.slopes[QUICK] + 0.3
-    out[17] = 0.6 * math.log(count) - 1
-    out[18] = 0.6 * squash(3 * source.visibility) - 0.6
-    out[19] = 200 * rig.frame_s - 3.2
+    out[0] = rise / 1.5
+    out[1] = dot(source.filter[:], quick_uv) / 2
+    out[2] = source.band / 3
+    out[3] = source.slow / 5
+    out[4] = dot(source.brain_filter[:], slow_uv) / 3
+    out[5] = dot(source.brain_filter[:], quick_uv) / 2
+    out[6] = dot(source.check[:], slow_uv) / 3
+    out[7] = dot(source.check[:], quick_uv) / 2
+    out[8] = source.usual[0]
+    out[9] = 30 * source.usual[1]
+    out[10] = 3 * source.power[1] / source.usual[1]
+    out[11] = rig.distance / count
+    out[12] = unexplained / max(count - 1, 1.0)
+    out[13] = rig.loudness
+    out[14] = source.levels[1] / 8
+    out[15] = rig.slopes[SLOW]
+    out[16] = rig.slopes[QUICK]
+    out[17] = count
+    out[18] = 3 * source.visibility
+    out[19] = 100 * rig.frame_s
     for at in range(len(source.context)):
         out[20 + at] = source.context[at]
     overlap, own_uv2, whole_uv2 = 0.0, TINY, TINY
@@ -150,9 +149,15 @@ def describe(rig: Rig, source: Source) -> None:
         follow, energy = rig.frame_s / _MISFIT_MEMORIES_S[at], min(source.band**2, 1e4) + 1e-3
         source.energies[at] += follow * (energy - source.energies[at])
         source.misfits[at] += follow * (energy * misfit + TINY - source.misfits[at])
-        out[24 + at] = 1.2 * squash(20 * source.misfits[at] / source.energies[at]) - 2
-    out[26] = squash(source.levels[0] / 8)
-    out[27] = 0.6 * squash(source.energies[1]) - 1.2
+        out[24 + at] = 20 * source.misfits[at] / source.energies[at]
+    out[26] = source.levels[0] / 8
+    out[27] = source.energies[1]
+    out[28] = rig.changes[SLOW]
+    out[29] = rig.changes[FAST]
+    since_s = (rig.frames - blinks.blink_frame) * rig.frame_s
+    out[30] = min(since_s, _LONG_AGO_S) / 3
+    out[31] = blinks.verdict
+    compress(out[:FEATURES])
 
 
 @helper

@@ -16,9 +16,10 @@ SMOOTHERS = 4
 CONTROLS = 5 + SMOOTHERS
 GATE, BASELINE_HZ, RELEASE_HZ, UPPER_LIMIT, LOWER_LIMIT, MIX = range(6)  # MIX: each smoother's.
 SLOW, QUICK, FAST = range(3)  # The bands: from 0.8 and from 2.5 Hz to 12 Hz, and what is above.
-OUTPUTS = len(LOOKAHEADS_S) * CONTROLS + 1  # The last tells a blink from a glance.
-FEATURES, UNITS, MIDDLE = 28, 48, 32
+OUTPUTS = len(LOOKAHEADS_S) * CONTROLS + 1  # The last: sleep or disease, or in a lead, a blink.
+FEATURES, UNITS, MIDDLE = 32, 48, 32
 WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 76, 64
+JUDGES = 3  # Classifiers. On real events they differ, and their mean errs less.
 
 ByPick = Annotated[Floats, (PICKS,)]
 ByBand = Annotated[Floats, (3, ROW_LENGTH)]
@@ -31,6 +32,7 @@ class GateWeights:
     recurrent: Annotated[Singles, (FEATURES + UNITS + 1, 4 * UNITS)]
     middle: Annotated[Singles, (UNITS + 1, MIDDLE)]
     last: Annotated[Singles, (MIDDLE + 1, OUTPUTS)]
+    lone: Annotated[Singles, (1,)]  # Off the limit's logit: one channel loses all that is cut.
 
 
 class Rig:
@@ -65,12 +67,15 @@ class Rig:
     precision: PickByPick  # Its inverse, for the EEG and for the leads apart.
     joint_precision: PickByPick  # The same, of all the picks whose blinks are known.
     is_used: ByPick
+    whole_uv2: ByPick  # The quick band's power, events included.
     ready_s: float  # Since a lead last came back.
     ready_eeg: float
     ready_leads: float
     slopes: Annotated[Floats, (2,)]  # The EEG's mean log of one band's usual power over the next.
     loudness: float  # Its mean log of the slow power now over the usual quick power,
     distance: float  # and its squared Mahalanobis distance.
+    waking_uv2: Annotated[Floats, (3, PICKS)]  # The usual power at the times of blinks,
+    changes: Annotated[Floats, (3,)]  # and the EEG's mean log of the present one over it.
 
     last_uv: Row
     missing_s: Row
@@ -94,6 +99,9 @@ class Rig:
 
     is_enabled: Row
     excursion_uv: Annotated[Floats, (2, PICKS)]  # From a recent and a lasting mean level.
+    sure_drift_uv: ByPick  # As of when the pick was last ready,
+    false_drift_uv: ByPick  # and what came on top of that, as from a blink that a gap had cut.
+    due_uv: ByPick  # The levels of the sample that is due to leave.
     blink_uv: ByPick  # The blink estimate, and the steps that it leaves.
     left_step_uv: ByPick
     estimate_uv: Row
@@ -160,9 +168,9 @@ class Source:
 class Blinks:
     """A classifier of finished events, and the scalp patterns of those that were blinks."""
 
-    first: Annotated[Singles, (EVENT_FEATURES + 1, EVENT_UNITS)]
-    second: Annotated[Singles, (EVENT_UNITS + 1, MIDDLE)]
-    last: Annotated[Singles, (MIDDLE + 1, 1)]
+    first: Annotated[Singles, (JUDGES, EVENT_FEATURES + 1, EVENT_UNITS)]
+    second: Annotated[Singles, (JUDGES, EVENT_UNITS + 1, MIDDLE)]
+    last: Annotated[Singles, (JUDGES, MIDDLE + 1, 1)]
     inputs: Annotated[Singles, (EVENT_FEATURES,)]
     hidden: Annotated[Singles, (EVENT_UNITS,)]
     middle: Annotated[Singles, (MIDDLE,)]
@@ -185,6 +193,7 @@ class Blinks:
     rejected: float  # All the events so far that were no blinks.
     missed_share: float  # Of the last few blinks.
     blink_frame: float
+    verdict: float  # The last event's log odds, fading.
 
     usual_z: float  # The usual blink's height in the EEG.
     chosen: float  # The cluster in use, or -1.
@@ -194,6 +203,18 @@ class Blinks:
     count: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
 
 
+class Copies:
+    """The regression for EEG that repeats the leads."""
+
+    is_possible: float  # Not if an EEG channel stands in for a lead.
+    is_found: float
+    share: float  # Of the estimate.
+    blink: ByPick  # Its pattern in the leads, times their precision.
+    gain: ByPick
+    spread: PickByPick  # The weights' covariance.
+    weights: Annotated[Floats, (ROW_LENGTH, PICKS)]
+
+
 class Eyes:
     """In one record, because each argument slows a call."""
 
@@ -201,3 +222,4 @@ class Eyes:
     sources: Annotated[Source, (SOURCES,)]
     gates: Annotated[GateWeights, (2,)]  # The blinks', and the leads'.
     blinks: Blinks
+    copies: Copies
