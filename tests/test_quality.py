@@ -8,21 +8,13 @@ import pytest
 
 # Targets that are not reached, each with a figure to keep. docs/methods.md gives the limits.
 SHORT = {
-    ("blinks-frontal", "kept"): 20.7,
-    ("blinks-midline", "gone %"): 73.1,
-    ("blinks-muse", "gone %"): 79.0,
-    ("blinks-muse", "kept"): 27.6,
-    ("blinks-one-channel", "gone %"): 60.8,
-    ("blinks-inverted", "kept"): 25.4,
-    ("ahead-frontal", "kept"): 22.1,
-    ("ahead-children", "gone %"): 63.9,
-    ("ahead-muse", "gone %"): 82.0,
-    ("discharges-after-blinks", "intact"): 16.2,
-    ("no-lead-64", "removed"): 11.4,
-    ("no-lead-openbci", "removed"): 13.5,
-    ("no-lead-forehead", "removed"): 12.8,
-    ("eyes", "snr"): 14.7,
-    ("all", "snr"): 15.5,
+    ("blinks-frontal", "kept"): 21.4,
+    ("blinks-muse", "kept"): 28.9,
+    ("blinks-inverted", "kept"): 25.0,
+    ("blinks-lead", "gone %"): 85.3,
+    ("ahead-frontal", "kept"): 22.4,
+    ("discharges-after-blinks", "intact"): 17.5,
+    ("no-lead-forehead", "removed"): 14.3,
 }
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
 

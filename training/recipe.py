@@ -34,12 +34,13 @@ _ALL_NIGHT_LOG_ODDS = 2.0  # So that it errs in a minute of sleep as it may once
 _HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
 _BOLDNESS = [
     ("events", np.array([0]), 1.0, 0.4),
-    ("blinks", _HEADS + GATE, 1.1, np.array([0.25, 0.42, 0.42])),
+    ("blinks", _HEADS[:1] + GATE, 1.1, 0.25),
+    ("blinks", _HEADS[1:] + GATE, 1.1, 0.42),
     ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
     ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
     ("blinks", np.array([OUTPUTS - 1]), 2.0, 2.0),
     ("leads", _HEADS + GATE, 1.0, 0.8),
-    ("leads", _HEADS + BASELINE_HZ, 1.0, -1.5),
+    ("leads", _HEADS + BASELINE_HZ, 1.0, -0.5),
     ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.6),
 ]
 _LONE_LOGIT = 2.5

@@ -10,17 +10,11 @@ RATES_HZ = [100, 120, 125, 128, 160, 200, 240, 250, 256, 300, 360, 400, 500, 512
 DURATION_S, WINDOW_S = 60, 5
 # The error in any window may be a tenth above the raw signal's, plus a fifth of the EEG's RMS.
 MARGIN, MARGIN_OF_EEG = 1.1, 0.2
-# On 30 rigs of 630 the eye stage misses that: after a first pattern that another artifact spoilt,
-# or when a channel comes back just before a blink. docs/methods.md says so.
+# On 14 rigs of 630 the eye stage misses that: after a first pattern that another artifact spoilt,
+# or by an offset that it holds after a blink. docs/methods.md says so.
 KNOWN_MISSES = {
-    **dict.fromkeys([11, 20, 151, 174, 189, 243, 254, 265, 267, 297, 299, 300], 1.35),
-    **dict.fromkeys([304, 320, 334, 360, 378, 424, 450, 513, 542, 578, 583, 626], 1.35),
-    103: 1.75,
-    348: 1.6,
-    368: 1.75,
-    527: 1.45,
-    592: 1.35,
-    674: 2.15,
+    **dict.fromkeys([20, 112, 151, 173, 265, 267, 297, 360, 506, 583, 632], 1.25),
+    **dict.fromkeys([368, 508, 578], 1.6),
 }
 
 

@@ -327,6 +327,15 @@ def test_brain_that_a_lead_shares_with_the_eeg_is_not_taken_for_that(labels):
     assert rms(after) > 0.9 * rms(before)
 
 
+def test_a_lead_that_joins_late_is_as_good_as_one_that_was_always_there():
+    made = simulated()
+    labels, signals = wear(RIGS[1], made)
+    late = signals.copy()
+    late[: 60 * 250, 8:] = np.nan
+    always_db, late_db = (blink_removed_db(made, cleaned(labels, x), 80) for x in (signals, late))
+    assert late_db > always_db - 3
+
+
 @pytest.mark.parametrize("rig", RIGS[:2])
 @pytest.mark.parametrize("before_s", [0.4, 0.45, 0.5, 0.55, 0.6])
 def test_a_blink_soon_after_a_gap_leaves_no_false_wave(rig, before_s):

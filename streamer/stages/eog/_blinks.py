@@ -33,6 +33,7 @@ _FIRST_LOG_ODDS, _SURE_LOG_ODDS = 2.2, 9.0  # The least and the most that a new 
 _CONFIRMED_LOG_ODDS = 3.5  # If the leads and the gate showed a blink, however it lies on the scalp.
 _EVIDENCE_BLINKS, _EVIDENCE_S = 6.0, 120.0  # Evidence fades with both.
 _PATTERN_BLINKS, _WAKING_BLINKS = 30.0, 15.0
+_LATE_S = 25.0
 _SCATTER, _RIVALRY = 6e-4, 5.0
 _MISFIT_SHARE = 0.05  # Of its power, by which a blink may miss its cluster beyond chance.
 
@@ -160,6 +161,17 @@ def _misfit(rig: Rig, blinks: Blinks, cluster: int) -> float:
 
 
 @helper
+def _admit_late_leads(rig: Rig, blinks: Blinks, cluster: int) -> None:
+    """Start the means anew, or the leads and the EEG would hold blinks of different sizes."""
+    counts, age_s = blinks.count[cluster], rig.age_s[int(blinks.event_column)]
+    for pick in range(int(rig.first_lead), int(rig.pick_count)):
+        lead = int(rig.column[pick])
+        is_first = not counts[lead] and not math.isnan(blinks.event_uv[lead])
+        for column in range(int(rig.eeg_count) * is_first * (age_s > rig.age_s[lead] + _LATE_S)):
+            counts[column] = min(counts[column], 0.1)
+
+
+@helper
 def _update_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
     best, weakest = -1, 1 if blinks.chosen == 0 else 0
     weight = min(log_odds / _CLEAR_LOG_ODDS, 1.0)
@@ -174,6 +186,7 @@ def _update_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
         best, blinks.evidence[weakest] = weakest, 0.0
         for column in range(int(rig.column_count)):
             blinks.count[best, column] = blinks.pattern_uv[best, column] = 0.0
+    _admit_late_leads(rig, blinks, best)
     for column in range(int(rig.column_count)):
         if not math.isnan(blinks.event_uv[column]):
             count = min(blinks.count[best, column] + weight, _PATTERN_BLINKS)
