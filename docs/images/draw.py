@@ -115,7 +115,7 @@ def beside_ica(*people: tuple) -> None:
 
 
 def traces() -> None:
-    beside_ica(("A usual child", "child-v254"), ("The worst of 14 children", "child-v196"))
+    beside_ica(("A usual child", "child-v254"), ("The worst of 14 children", "child-v183"))
     pair(
         "mains",
         "mains",
