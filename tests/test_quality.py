@@ -15,6 +15,7 @@ SHORT = {
     ("ahead-frontal", "kept"): 22.4,
     ("discharges-after-blinks", "intact"): 17.5,
     ("no-lead-forehead", "removed"): 14.3,
+    ("eyes", "snr"): 15.5,
 }
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
 

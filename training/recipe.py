@@ -39,8 +39,8 @@ _BOLDNESS = [
     ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
     ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
     ("blinks", np.array([OUTPUTS - 1]), 2.0, 2.0),
-    ("leads", _HEADS + GATE, 1.0, 0.8),
-    ("leads", _HEADS + BASELINE_HZ, 1.0, -0.5),
+    ("leads", _HEADS + GATE, 1.0, 0.4),  # At 0.65 it stays open into deep sleep.
+    ("leads", _HEADS + BASELINE_HZ, 1.0, -1.25),
     ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.6),
 ]
 _LONE_LOGIT = 2.5

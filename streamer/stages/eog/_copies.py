@@ -12,6 +12,7 @@ from streamer.support.lanes import lanes, store
 
 _MOST_MISFIT = 0.025  # Of the blinks' power. The inverse's loading alone makes up to half of that.
 _LEAST_EXPLAINED = 0.4
+_LEAST_CALM_S = 8.0  # At first, the covariance between events still holds the first blinks.
 _FADE_S = 2.0
 _FIRST_VARIANCE, _WANDER = 1e4, 1e-7  # Of the weights, at first and in a frame.
 
@@ -21,6 +22,8 @@ def look_for_copies(rig: Rig, blinks: Blinks, copies: Copies) -> None:
     first, count, picked_uv = int(rig.first_lead), int(rig.pick_count), rig.scratch[:]
     copies.is_found = 0.0
     if blinks.chosen < 0 or rig.ready_leads < max(count - first, 1) or not copies.is_possible:
+        return
+    if rig.background_s < _LEAST_CALM_S:
         return
     pattern_uv, explained, far_count = blinks.pattern_uv[int(blinks.chosen)], 0.0, 0.0
     for pick in range(PICKS):
