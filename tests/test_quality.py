@@ -11,11 +11,11 @@ SHORT = {
     ("blinks-frontal", "kept"): 21.4,
     ("blinks-muse", "kept"): 28.9,
     ("blinks-inverted", "kept"): 25.0,
-    ("blinks-lead", "gone %"): 85.3,
+    ("blinks-lead", "gone %"): 84.7,
     ("ahead-frontal", "kept"): 22.4,
     ("discharges-after-blinks", "intact"): 17.5,
     ("no-lead-forehead", "removed"): 14.3,
-    ("eyes", "snr"): 15.5,
+    ("eyes", "snr"): 15.3,
 }
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
 

@@ -39,7 +39,7 @@ _BOLDNESS = [
     ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
     ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
     ("blinks", np.array([OUTPUTS - 1]), 2.0, 2.0),
-    ("leads", _HEADS + GATE, 1.0, 0.4),  # At 0.65 it stays open into deep sleep.
+    ("leads", _HEADS + GATE, 1.0, 0.15),  # From 0.5 on, it can stay open into deep sleep.
     ("leads", _HEADS + BASELINE_HZ, 1.0, -1.25),
     ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.6),
 ]
