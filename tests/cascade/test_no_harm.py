@@ -10,10 +10,10 @@ RATES_HZ = [100, 120, 125, 128, 160, 200, 240, 250, 256, 300, 360, 400, 500, 512
 DURATION_S, WINDOW_S = 60, 5
 # The error in any window may be a tenth above the raw signal's, plus a fifth of the EEG's RMS.
 MARGIN, MARGIN_OF_EEG = 1.1, 0.2
-# On 15 rigs of 630 the eye stage misses that: after a first pattern that another artifact spoilt,
+# On 14 rigs of 630 the eye stage misses that: after a first pattern that another artifact spoilt,
 # or by an offset that it holds after a blink. docs/methods.md says so.
 KNOWN_MISSES = {
-    **dict.fromkeys([20, 112, 173, 265, 267, 300, 360, 506, 578, 583, 592, 632, 639], 1.35),
+    **dict.fromkeys([20, 112, 173, 265, 267, 300, 360, 506, 578, 583, 632, 639], 1.25),
     **dict.fromkeys([368, 508], 1.6),
 }
 
