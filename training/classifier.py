@@ -1,6 +1,5 @@
 """Trains the classifier that tells finished blinks from other lone waves."""
 
-import numpy as np
 import torch
 
 from streamer.stages.eog._state import EVENT_FEATURES, EVENT_UNITS, MIDDLE
@@ -24,11 +23,10 @@ def new_classifier() -> torch.nn.Sequential:
     )
 
 
-def classifier_weights(networks: list[torch.nn.Sequential]) -> Weights:
+def classifier_weights(network: torch.nn.Sequential) -> Weights:
+    """As one of several judges."""
     return {
-        f"events.{name}": np.stack(
-            [with_biases(each[at].weight, each[at].bias) for each in networks]
-        )
+        f"events.{name}": with_biases(network[at].weight, network[at].bias)[None]
         for name, at in (("first", 0), ("second", 2), ("last", 4))
     }
 

@@ -9,7 +9,6 @@ from scipy import ndimage, signal
 
 from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
-from streamer.stages.eog._blinks import FLANK_S
 from streamer.stages.eog._cancel import cancel
 from streamer.stages.eog._source import smoother_coefficients
 from streamer.stages.eog._state import (
@@ -19,13 +18,14 @@ from streamer.stages.eog._state import (
     PICKS,
     SOURCES,
 )
+from streamer.stages.eog._waves import FLANK_S
 from streamer.support.compiled import Floats, Singles
 from training.signals.scenes import EVENT_CARE, Scene
 
 Weights = Mapping[str, Singles]
 FRAME_SAMPLES = 2
 _WILDEST_STEP = 2000.0  # Deviations. Such a channel was flat, and the screen would have hidden it.
-_UNFORESEEN_S = 1.5  # More for the blinks' gate, which must act on a blink's first samples.
+_GRACE_S = 0.6  # More for the blinks' gate, which must act on a blink's first samples.
 _OVER_S = 0.6, 2.5  # After a blink's peak.
 _HELD_GAZE_S = 4.0  # For longer than this, no gate can know where the eyes rest.
 
@@ -46,10 +46,10 @@ class Track(NamedTuple):
     features: Singles
     """(frames, FEATURES)"""
     samples: Singles
-    """(samples, 13): the source's step and each smoother's rest; the step and level of what must
+    """(samples, 12): the source's step and each smoother's rest; the step and level of what must
     go; the step of what may go, or with leads the blinks' step; the size of what must stay; the
-    scene's `care`, and the part that could be foreseen; 1 where a blink is just over; and 1 if the
-    source is a lone channel. Sample 0 is the last of frame 0."""
+    scene's `care`, and the part that could be foreseen; and 1 where a blink is just over.
+    Sample 0 is the last of frame 0."""
     delays: tuple[int, ...]
     rate_hz: float
 
@@ -137,14 +137,13 @@ def tracks(scene: Scene, played: Played, of_leads: bool) -> list[Track]:
         eyes = signal.lfilter([1], [1, 1 / (_HELD_GAZE_S * scene.rate_hz) - 1], eye_steps, axis=0)
     foreseen = scene.care.copy()
     if not of_leads:
-        wait = round(_UNFORESEEN_S * scene.rate_hz)
+        wait = round(_GRACE_S * scene.rate_hz)
         foreseen[wait:] = np.where(
             (scene.care[wait:] == EVENT_CARE) | (scene.care[:-wait] > EVENT_CARE),
             scene.care[wait:],
             0,
         )
-    is_lone = np.full(len(foreseen), len(scene.labels) == 1 and not of_leads)
-    marks = scene.care, foreseen, _is_just_over(scene), is_lone
+    marks = scene.care, foreseen, _is_just_over(scene)
     delays = tuple(int(each * scene.rate_hz + 1e-9) for each in LOOKAHEADS_S)
     for index in range(1, SOURCES) if of_leads else [0]:
         is_live = np.isfinite(played.steps[:, index])

@@ -9,14 +9,27 @@ import torch
 from streamer.stages.eog._network import (
     DEAD_ZONE,
     FASTEST_HZ,
+    LEAST,
     SLOWEST_HZ,
     SLOWEST_RELEASE_HZ,
     TIGHTEST_LIMIT,
 )
-from streamer.stages.eog._state import CONTROLS, FEATURES, MIDDLE, MIX, OUTPUTS, SMOOTHERS, UNITS
+from streamer.stages.eog._state import (
+    BLINKNESS,
+    CONTROLS,
+    FEATURES,
+    MIDDLE,
+    MIX,
+    OUTPUTS,
+    SMOOTHERS,
+    UNITS,
+    WARINESS,
+)
 from streamer.support.compiled import Singles
 from training.examples import Weights
 from training.optimising import with_biases
+
+_SPREAD = 0.7  # Of each feature, as the LSTM gets it.
 
 
 @numba.njit  # type: ignore[untyped-decorator]
@@ -69,32 +82,32 @@ class Gate(torch.nn.Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.recurrent = torch.nn.LSTM(FEATURES, UNITS)
-        self.means, self.scales = torch.zeros(FEATURES), torch.ones(FEATURES)
+        self.means, self.deviations = torch.zeros(FEATURES), torch.ones(FEATURES)
         self.middle, self.last = torch.nn.Linear(UNITS, MIDDLE), torch.nn.Linear(MIDDLE, OUTPUTS)
         with torch.no_grad():  # Memories from a frame to seconds, and a baseline of a third of one.
             biases = self.recurrent.get_parameter("bias_ih_l0")
             biases[UNITS : 2 * UNITS] = 5 * torch.rand(UNITS) ** 2
             biases[:UNITS] = -0.6 * biases[UNITS : 2 * UNITS]
-            self.last.bias[:-1] = -1.5
+            self.last.bias[:BLINKNESS] = -1.5
 
     def standardise(self, features: Singles) -> None:
         """For the descent's sake. `weights` folds it in."""
         self.means = torch.from_numpy(features.mean(0, float)).float()
-        self.scales = torch.from_numpy(0.7 / (features.std(0, float) + 0.1)).float()
+        self.deviations = torch.from_numpy(features.std(0, float) + 0.1).float()
 
     def forward(
         self, features: torch.Tensor, memory: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """From (frames, tracks, FEATURES) to (frames, tracks, OUTPUTS), and the next memory."""
         hidden, after = self.recurrent(
-            (features - self.means) * self.scales, (memory[0], memory[1])
+            (features - self.means) * (_SPREAD / self.deviations), (memory[0], memory[1])
         )
         outputs = self.last(self.middle(hidden).relu())
         return outputs, torch.stack(after).detach()
 
     def weights(self, name: str) -> Weights:
         own = dict(self.recurrent.named_parameters())
-        entry = own["weight_ih_l0"] * self.scales
+        entry = own["weight_ih_l0"] * (_SPREAD / self.deviations)
         biases = own["bias_ih_l0"] + own["bias_hh_l0"] - entry @ self.means
         return {
             f"{name}.recurrent": with_biases(torch.hstack([entry, own["weight_hh_l0"]]), biases),
@@ -114,9 +127,8 @@ def controls_of(outputs: torch.Tensor, lookaheads: torch.Tensor, name: str) -> t
     places = (CONTROLS * lookaheads[:, None] + torch.arange(CONTROLS)).expand(len(outputs), -1, -1)
     own = outputs.gather(2, places).permute(2, 1, 0).contiguous()
     gate, rate, limits, logits = own.split([1, 2, 2, SMOOTHERS])
-    if name == "blinks":
-        wariness = outputs[..., -1].T.detach().relu()
-        gate, limits = gate - wariness, limits - wariness
+    wariness = outputs[..., WARINESS].T.detach().relu()
+    gate, limits = gate - wariness, limits - wariness
     limits = _opening(limits) * ((lookaheads[:, None] == 0) / TIGHTEST_LIMIT)
     slowest_hz = torch.tensor([SLOWEST_HZ, SLOWEST_RELEASE_HZ[name]])[:, None, None]
     shares = logits.clamp(max=50).exp()
@@ -131,7 +143,11 @@ def controls_of(outputs: torch.Tensor, lookaheads: torch.Tensor, name: str) -> t
 
 
 def estimate(
-    controls: torch.Tensor, samples: torch.Tensor, step_s: torch.Tensor, levels: torch.Tensor
+    controls: torch.Tensor,
+    samples: torch.Tensor,
+    step_s: torch.Tensor,
+    levels: torch.Tensor,
+    name: str,
 ) -> torch.Tensor:
     """The excess, what is held, and the eye, by sample. `controls` start a frame early."""
     halfway = (controls[..., :-1] + controls[..., 1:]) / 2
@@ -143,4 +159,7 @@ def estimate(
     size = excess - (shares * samples[1 : 1 + SMOOTHERS]).sum(0)
     over = size * torch.where(size > 0, upper, lower)
     passed = (1 - gate) * (1 + over.square().square()).sqrt().rsqrt()
-    return torch.stack([excess, held, size * (1 - passed) + held])
+    eye, least = size * (1 - passed) + held, LEAST[name]
+    if least:
+        eye = eye * (1 - least**2 / eye.square().clamp(min=least**2))
+    return torch.stack([excess, held, eye])

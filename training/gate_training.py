@@ -9,7 +9,7 @@ import torch
 from scipy import signal
 from torch.nn import functional
 
-from streamer.stages.eog._state import CONTROLS, GATE, UNITS
+from streamer.stages.eog._state import BLINKNESS, CONTROLS, FEATURES, GATE, UNITS, WARINESS
 from training.examples import FRAME_SAMPLES, Track, Weights
 from training.gate import Gate, controls_of, estimate, leak
 from training.optimising import descend
@@ -41,13 +41,15 @@ class Costs(NamedTuple):
 
 COSTS = {
     "blinks": Costs(
-        0.7, quiet=0.4, care=14, peak=1.1, fast=2.2, spike=4, offset=0.1, open_gate=0.05, tail=0.2
+        0.7, quiet=0.4, care=18, peak=1.3, fast=2.6, spike=4, offset=0.1, open_gate=0.05, tail=0.25
     ),
     "leads": Costs(
-        0.3, quiet=1.5, care=7, peak=0.4, fast=4, spike=2, offset=0.3, open_gate=0.25, tail=0
+        0.3, quiet=1.4, care=7, peak=0.7, fast=2.8, spike=1.5, offset=0.3, open_gate=0.25, tail=0
     ),
 }
-_KIND_WEIGHT, _STATE_WEIGHT = 0.02, 0.5
+_KIND_WEIGHT, _STATE_WEIGHT = 0.15, 0.5
+# No simulated rig is quite a real one, so each track's features are distorted in a way of its own.
+_WAVE_FEATURES, _WAVE_GAIN, _OTHER_OFFSET = 8, 0.12, 0.22  # The offset is in deviations.
 
 
 class _Lanes:
@@ -57,6 +59,7 @@ class _Lanes:
         self.pool: list[Track] = []
         self._random = np.random.default_rng(seed)
         self._places: list[tuple[Track, int] | None] = [None] * _BATCH
+        self.gains, self.offsets = torch.ones(_BATCH, FEATURES), torch.zeros(_BATCH, FEATURES)
         self.memory = torch.zeros(2, 1, _BATCH, UNITS)
         self.controls = torch.zeros(CONTROLS, _BATCH, 1)
         self.levels = torch.zeros(6, _BATCH)  # Of the estimate's and the loss's filters.
@@ -69,6 +72,9 @@ class _Lanes:
                 track = self.pool[self._random.integers(len(self.pool))]
                 place = track, track.delays[-1] + int(self._random.integers(_FRAMES))
                 self.memory[:, :, lane] = self.controls[:, lane] = self.levels[:, lane] = 0
+                waves, others = torch.randn(FEATURES).tensor_split([_WAVE_FEATURES])
+                self.gains[lane, :_WAVE_FEATURES] = 1 + _WAVE_GAIN * waves
+                self.offsets[lane, _WAVE_FEATURES:] = _OTHER_OFFSET * others
             track, frame = place
             self._places[lane] = track, frame + _FRAMES
             features.append(track.features[frame : frame + _FRAMES])
@@ -106,10 +112,11 @@ def _loss(name: str, network: Gate, lanes: _Lanes, fast_band: torch.Tensor) -> t
         COSTS[name],
         torch.tensor(_LOOKAHEADS),
     )
-    outputs, lanes.memory = network(features, lanes.memory)
+    distorted = features * lanes.gains + lanes.offsets * network.deviations
+    outputs, lanes.memory = network(distorted, lanes.memory)
     controls = torch.cat([lanes.controls, controls_of(outputs, lookaheads, name)], -1)
-    excess, held, eye = estimate(controls, samples, step_s, lanes.levels)
-    true_steps, true_level, other_steps, unit, care, foreseen, is_over, is_lone = samples[-8:]
+    excess, held, eye = estimate(controls, samples, step_s, lanes.levels, name)
+    true_steps, true_level, other_steps, unit, care, foreseen, is_over = samples[-7:]
     keep = 1 - 2 * math.pi * costs.highpass_hz * step_s
     error_steps = eye.diff(prepend=lanes.levels[2][:, None]) - true_steps
     error = leak(keep, error_steps, lanes.levels[3])
@@ -122,8 +129,7 @@ def _loss(name: str, network: Gate, lanes: _Lanes, fast_band: torch.Tensor) -> t
 
     size = _around(_rms(true, 0))
     stillness = 1 / (1 + size**2 + (_around(_rms(other, 0)) ** 2 if name == "blinks" else 0))
-    quiet = costs.quiet * (1 + is_lone[:, ::_WINDOW])  # One channel loses all that its source does.
-    weights = 1 + stillness * (quiet - 1 + costs.care * foreseen[:, ::_WINDOW] ** 2)
+    weights = 1 + stillness * (costs.quiet - 1 + costs.care * foreseen[:, ::_WINDOW] ** 2)
     if name == "blinks":  # Or the largest would drown the rest.
         weights = weights / (1 + size / 12).sqrt()
     steps = torch.stack([samples[0], error_steps, error_steps + true_steps])
@@ -141,15 +147,15 @@ def _loss(name: str, network: Gate, lanes: _Lanes, fast_band: torch.Tensor) -> t
     total = total + costs.tail * is_ended * (tail / 0.015).log1p()
     total = 25 * (total / 25).log1p()  # A rare disaster must not steer a whole step.
 
-    if name == "blinks":  # Every frame teaches the state, where few would by the harm in them.
-        label = (care[:, ::FRAME_SAMPLES] > 0.9).float()
-        heed = torch.full_like(label, _STATE_WEIGHT)
-    else:
-        label = (other * true > 0.5 * true**2)[:, ::FRAME_SAMPLES].float()
-        heed = _KIND_WEIGHT * (true[:, ::FRAME_SAMPLES].abs() / 4).clamp(max=2)
-        heed = heed * (lookaheads[:, None] == 0)
-    named = functional.binary_cross_entropy_with_logits(outputs[..., -1].T, label, heed)
-    return (weights * total).mean() + named
+    # Every frame teaches the state, where few would by the harm in them.
+    entropy = functional.binary_cross_entropy_with_logits
+    state = entropy(outputs[..., WARINESS].T, (care[:, ::FRAME_SAMPLES] > 0.9).float())
+    loss = (weights * total).mean() + _STATE_WEIGHT * state
+    if name == "leads":
+        is_blink = (other * true > 0.5 * true**2)[:, ::FRAME_SAMPLES].float()
+        heed = (true[:, ::FRAME_SAMPLES].abs() / 4).clamp(max=2) * (lookaheads[:, None] == 0)
+        loss = loss + _KIND_WEIGHT * entropy(outputs[..., BLINKNESS].T, is_blink, heed)
+    return loss
 
 
 def train_gate(

@@ -10,6 +10,7 @@ from streamer.support.compiled import Singles
 
 log = logging.getLogger("training")
 _RATE, _DECAY, _MOMENTUM = 3e-3, 0.02, 0.95
+_AVERAGED_FROM, _LATE_SHARE = 0.62, 0.35  # Shares of the steps, and of the rate by then.
 
 
 def with_biases(weights: torch.Tensor, biases: torch.Tensor) -> Singles:
@@ -28,12 +29,13 @@ def _orthogonal(matrix: torch.Tensor) -> torch.Tensor:
 def descend(
     name: str, network: torch.nn.Module, loss: Callable[[int], torch.Tensor], steps: int
 ) -> None:
-    """The rate rises at first, and falls to nothing over the last two thirds."""
+    """The result is the mean of the later steps' weights, which errs less on real signals."""
+    mean = torch.optim.swa_utils.AveragedModel(network)
     matrices = [each for each in network.parameters() if each.ndim == 2]
     momenta = [torch.zeros_like(each) for each in matrices]
     adam, total = torch.optim.Adam([each for each in network.parameters() if each.ndim == 1]), 0.0
     for step in range(steps):
-        rate = _RATE * min((step + 1) / 100, 1.5 * (1 - step / steps), 1)
+        rate = _RATE * min((step + 1) / 100, max(2.5 - 3.5 * step / steps, _LATE_SHARE), 1)
         network.zero_grad()
         value = loss(step)
         value.backward()
@@ -48,7 +50,10 @@ def descend(
                 momentum.mul_(_MOMENTUM).add_(matrix.grad)
                 update = _orthogonal(matrix.grad + _MOMENTUM * momentum)
                 matrix.mul_(1 - rate * _DECAY).sub_(0.3 * rate * update)
+        if step >= _AVERAGED_FROM * steps and (steps - step) % 20 == 1:
+            mean.update_parameters(network)
         total += value.item()
         if (step + 1) % 1000 == 0:
             log.info("%s: step %d of %d, loss %.4f", name, step + 1, steps, total / 1000)
             total = 0.0
+    network.load_state_dict(mean.module.state_dict())

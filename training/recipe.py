@@ -16,9 +16,9 @@ from streamer.stages.eog._state import (
     JUDGES,
     LOOKAHEADS_S,
     MIX,
-    OUTPUTS,
     SMOOTHERS,
     UPPER_LIMIT,
+    WARINESS,
 )
 from streamer.support.compiled import Floats
 from training.classifier import classifier_weights, new_classifier, train_classifier
@@ -34,16 +34,13 @@ _ALL_NIGHT_LOG_ODDS = 2.0  # So that it errs in a minute of sleep as it may once
 _HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
 _BOLDNESS = [
     ("events", np.array([0]), 1.0, 0.4),
-    ("blinks", _HEADS[:1] + GATE, 1.1, 0.25),
-    ("blinks", _HEADS[1:] + GATE, 1.1, 0.42),
+    ("blinks", _HEADS[:1] + GATE, 1.1, 0.1),
+    ("blinks", _HEADS[1:] + GATE, 1.1, 0.25),
     ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
-    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
-    ("blinks", np.array([OUTPUTS - 1]), 2.0, 2.0),
-    ("leads", _HEADS + GATE, 1.0, 0.15),  # From 0.5 on, it can stay open into deep sleep.
-    ("leads", _HEADS + BASELINE_HZ, 1.0, -1.25),
-    ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.6),
+    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.35),
+    ("blinks", np.array([WARINESS]), 2.0, 2.0),
+    ("leads", _HEADS + BASELINE_HZ, 1.0, -0.6),
 ]
-_LONE_LOGIT = 2.5
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Recipe:
     seed: int = 0
     event_scenes: int = 6000
     event_steps: int = 20_000
-    gate_steps: int = 46_000
+    gate_steps: int = 54_000
     rounds: int = 16
     scenes_a_round: int = 300
 
@@ -66,11 +63,16 @@ def start_process(seed: int) -> None:
 def some_events(recipe: Recipe, half: int) -> Floats:
     """The classifier's features hardly depend on the weights, so any will do."""
     start_process(recipe.seed)
-    weights, rows = classifier_weights([new_classifier()]), []
+    weights, rows = classifier_weights(new_classifier()), []
     for number in range(half, recipe.event_scenes, 2):
         scene = draw_scene([recipe.seed, 0, number], is_for_leads=False)
         rows.append(labelled_events(scene, play(scene, weights)))
     return np.vstack(rows).astype(np.float32)
+
+
+def one_judge(recipe: Recipe, events: Floats, number: int) -> Weights:
+    start_process(recipe.seed * JUDGES + number)
+    return classifier_weights(train_classifier(events, recipe.event_steps))
 
 
 def one_gate(recipe: Recipe, classifier: Weights, name: str) -> Weights:
@@ -96,15 +98,14 @@ def emboldened(weights: Weights) -> Weights:
         layer = changed[f"{name}.last"]
         layer[..., outputs] *= gain
         layer[..., -1, outputs] += offset
-    return {**changed, "blinks.lone": np.array([_LONE_LOGIT], np.float32)}
+    return changed
 
 
 def train(recipe: Recipe) -> Weights:
     start_process(recipe.seed)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         events = np.vstack(list(pool.map(partial(some_events, recipe), range(2))))
-        classifier = classifier_weights(
-            [train_classifier(events, recipe.event_steps) for _ in range(JUDGES)]
-        )
+        judges = list(pool.map(partial(one_judge, recipe, events), range(JUDGES)))
+        classifier = {name: np.vstack([each[name] for each in judges]) for name in judges[0]}
         blinks, leads = pool.map(partial(one_gate, recipe, classifier), GATES)
     return emboldened({**classifier, **blinks, **leads})

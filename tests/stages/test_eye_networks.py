@@ -7,7 +7,20 @@ import pytest
 from scipy.special import expit
 
 from streamer.stages.eog._network import run_classifier, run_gate, shipped_weights
-from streamer.stages.eog._state import EVENT_FEATURES, FEATURES, UNITS, Blinks, GateWeights, Source
+from streamer.stages.eog._state import (
+    BLINKNESS,
+    CONTROLS,
+    EVENT_FEATURES,
+    FEATURES,
+    GATE,
+    LOWER_LIMIT,
+    UNITS,
+    UPPER_LIMIT,
+    WARINESS,
+    Blinks,
+    GateWeights,
+    Source,
+)
 from streamer.support.compiled import allocate, kernel
 
 
@@ -39,6 +52,8 @@ def test_a_gate_is_an_lstm_and_two_dense_layers(network):
         cell = expit(keep) * cell + expit(admit) * np.tanh(new)
         hidden = expit(show) * np.tanh(cell)
         expected = dense(own["last"], np.maximum(dense(own["middle"], hidden), 0))
+        controls = expected[:BLINKNESS].reshape(-1, CONTROLS)
+        controls[:, [GATE, UPPER_LIMIT, LOWER_LIMIT]] -= max(expected[WARINESS], 0)
         sources["inputs"][0, :FEATURES] = features
         step(weights, sources)
         np.testing.assert_allclose(sources["outputs"][0], expected, atol=0.02)

@@ -112,6 +112,21 @@ def test_frequent_brain_events_teach_nothing(name, rig):
     assert ratio_db(signals[:, :8], cleaned(labels, signals) - signals[:, :8]) > 35
 
 
+@pytest.mark.xfail(
+    reason="they pass for the blinks of a headset that has moved; see docs/methods.md",
+    raises=AssertionError,
+    strict=True,
+)
+def test_discharges_of_a_blinks_shape_stay_if_they_spread_otherwise():
+    made = simulated()
+    labels, signals = wear(RIGS[0], made)
+    phase = (np.arange(60 * 250) / 250 % 1.1 - 0.2) / 0.04
+    course = 150 * np.exp(-0.5 * np.where(phase < 0, phase, phase / 1.5) ** 2)
+    ill = made.truth[-len(course) :] + np.outer(course, brain_events.spread("k-complex", labels))
+    change = cleaned(labels, np.vstack([signals[: -len(ill)], ill]))[-len(ill) :] - ill
+    assert ratio_db(ill[750:, 0], change[750:, 0]) > 20
+
+
 @pytest.mark.parametrize("rig", RIGS[:2])
 @pytest.mark.parametrize("fault", ["dead", "railed", "back", "moved"])
 def test_a_lost_frontal_channel_or_a_moved_headset_is_recovered_from_within_30_s(rig, fault):

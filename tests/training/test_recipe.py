@@ -25,7 +25,7 @@ def test_training_makes_the_same_estimate_as_the_stage(lookahead):
     gate, signals = Gate(), Simulator(1, 128, hum=0, heart=0).take(90).signals[:, :1].copy()
     with torch.no_grad():  # So that every control moves.
         gate.last.weight *= 8
-    weights, none = {**shipped_weights(), **gate.weights("blinks"), "blinks.lone": 0}, 0 * signals
+    weights, none = {**shipped_weights(), **gate.weights("blinks")}, 0 * signals
     scene = Scene(["Fp1"], 128, signals, none, none, none, [], none[:, 0])
     (track,) = tracks(scene, play(scene, weights), False)
     delay, count = track.delays[lookahead], len(track.features) - 20
@@ -33,7 +33,8 @@ def test_training_makes_the_same_estimate_as_the_stage(lookahead):
     outputs, _ = gate(torch.from_numpy(track.features[:, None]), torch.zeros(2, 1, 1, UNITS))
     controls = controls_of(outputs, torch.tensor([lookahead]), "blinks")[..., 9 : 10 + count]
     samples = torch.from_numpy(track.samples[20 - delay :][: 2 * count].T[:, None].copy())
-    trained = estimate(controls, samples, torch.tensor(1 / 128), torch.zeros(2, 1))[2].detach()[0]
+    step_s, levels = torch.tensor(1 / 128), torch.zeros(2, 1)
+    trained = estimate(controls, samples, step_s, levels, "blinks")[2].detach()[0]
 
     stage = EogStage(Layout(128, ("Fp1",), 1, lookahead_samples=delay), weights=weights)
     found, scales_uv = np.zeros_like(signals), []

@@ -88,15 +88,14 @@ def _transients(
     return _spread(chance, head, wave if chance.happens(0.6) else -wave, 0.8)
 
 
-def _periodic_discharges(chance: Chance) -> Floats:
-    """Two to four phases, every 0.4 to 2.5 s."""
-    wave, gap_s, width_s = chance.silence(), chance.scale(0.4, 2.5), chance.scale(0.025, 0.13)
+def _discharges(chance: Chance, times_s: list[float]) -> Floats:
+    """Of two to four phases each."""
+    wave, width_s = chance.silence(), chance.scale(0.025, 0.13)
     before, after, last = chance.random.uniform([0, 0.05, 0], [0.8, 1.2, 0.5]) * chance.pick(
         {1: 2, 0.4: 1}
     )
     notch = chance.happens(0.5) * chance.between(0.1, 0.6)
-    irregularity = chance.between(0.05, 0.4)
-    for at_s in chance.moments(lambda: chance.about(gap_s, irregularity)):
+    for at_s in times_s:
         span, since_s = chance.near(at_s, 0.6, 1.5)
         phase = since_s / chance.about(width_s, 0.15)
         shape = bump(phase, 0, 1) - chance.about(before, 0.2) * bump(phase, -1.7, 0.6)
@@ -108,6 +107,27 @@ def _periodic_discharges(chance: Chance) -> Floats:
         )
         wave[span] += chance.about(1, 0.25) * shape
     return wave
+
+
+def _frontal(chance: Chance, head: Head, wave: Floats) -> Floats:
+    """Half are at the frontal poles, where blinks are."""
+    wave = wave * chance.pick({1: 2, -1: 1})
+    field = _spread(chance, head, wave, 0.8, 35)
+    if chance.happens(0.5):
+        pole = head.blob(somewhere(chance, 1, 8), chance.scale(0.5, 1))
+        return np.outer(pole, wave) + 0.2 * field
+    return field
+
+
+def _generalised(chance: Chance, head: Head, times_s: list[float], lobe_count: int) -> Floats:
+    """Frontal discharges, which other lobes join with waves of their own."""
+    field = _frontal(chance, head, _discharges(chance, times_s))
+    for _ in range(lobe_count):
+        late_s = chance.between(-0.06, 0.2)
+        own = _discharges(chance, [each + late_s for each in times_s if chance.happens(0.85)])
+        lobe = head.blob(somewhere(chance, 0.15), chance.scale(0.4, 1.2))
+        field += np.outer(chance.sign() * chance.scale(0.2, 1.2) * lobe, own)
+    return field
 
 
 def _sustained_rhythm(chance: Chance) -> Floats:
@@ -136,6 +156,10 @@ def awake(chance: Chance, head: Head) -> Brain:
     events = 0 * field
     for _ in range(chance.pick({0: 35 if head.is_ambiguous else 4, 1: 4, 2: 2})):
         events += _transients(chance, head, shapes, chance.scale(5, 25), chance.scale(3, 16))
+    if not head.is_ambiguous and chance.happens(0.14):  # Epilepsy: alone, or in brief runs.
+        gap_s, starts_s = chance.scale(0.4, 1.5), chance.now_and_then(chance.scale(5, 20))
+        times_s = [at + gap_s * step for at in starts_s for step in range(int(chance.scale(1, 6)))]
+        events += chance.scale(5, 30) * _generalised(chance, head, times_s, 4)
     return Brain(field, events)
 
 
@@ -173,15 +197,14 @@ def deep_sleep(chance: Chance, head: Head) -> Brain:
 
 def ill(chance: Chance, head: Head) -> Brain:
     field = _background(chance, head, chance.between(1, 3.2), chance.scale(0.3, 2))
-    wave = (_periodic_discharges if chance.happens(0.65) else _sustained_rhythm)(chance)
-    wave *= chance.pick({1: 2, -1: 1}) * chance.scale(3, 60)
+    gap_s, irregularity = chance.scale(0.4, 2.5), chance.between(0.05, 0.4)
+    times_s = list(chance.moments(lambda: chance.about(gap_s, irregularity)))
+    if chance.happens(0.7):
+        events = _generalised(chance, head, times_s, chance.pick({0: 2, 1: 1, 3: 2}))
+    else:
+        events = _frontal(chance, head, _sustained_rhythm(chance))
     size = chance.scale(0.08, 2)
-    if chance.happens(0.4):  # At the frontal poles, where only their course tells them from blinks.
-        pole = head.blob(somewhere(chance, 1, 8), chance.scale(0.5, 1))
-        return Brain(
-            size * field, size * (np.outer(pole, wave) + 0.2 * _spread(chance, head, wave, 1))
-        )
-    return Brain(size * field, size * _spread(chance, head, wave, 0.8, 35))
+    return Brain(size * field, size * chance.scale(3, 60) * events)
 
 
 STATES = {each.__name__: each for each in (awake, rem, light_sleep, deep_sleep, ill)}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, signal, special
 
 from streamer.support.compiled import Floats
 from training.signals.chance import Chance, bump
@@ -60,6 +60,11 @@ def electrode_noise(chance: Chance, head: Head, is_awake: Floats, lid: Floats) -
     if chance.happens(0.12):  # Swaying, and loose cables.
         sway = chance.wander(chance.scale(0.12, 0.6)) * np.exp(0.7 * chance.wander(0.1)) * is_awake
         noise += np.outer(chance.scale(1.5, 25) * _some(chance, head), sway)
+    if chance.happens(0.3):  # Restless for a while, and then still.
+        unrest = special.expit(3 * chance.wander(chance.scale(0.015, 0.06)))
+        unrest *= chance.scale(0.7, 5) * np.exp(0.5 * chance.wander(0.5)) * is_awake
+        spectrum = (hz > 0.1) * (chance.scale(0.5, 3) + hz) ** -chance.between(0.5, 1.8)
+        noise += unrest * (head.mixing(1, chance.scale(0.05, 1)) @ chance.noises(spectrum, count))
     if chance.happens(0.12):  # A poor contact.
         poor = chance.scale(1, 12) * chance.noise((0.5 + hz) ** -chance.between(0, 1))
         noise[chance.random.integers(count)] += poor * np.exp(0.7 * chance.wander(0.1))

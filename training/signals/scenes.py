@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from streamer.support.compiled import Floats
 from training.signals import brain
@@ -46,19 +46,21 @@ def _add_recorded_eyes(
 ) -> None:
     """An experiment: the eyes that some leads show are added to the EEG at any size."""
     count = len(head.labels)
+    if chance.happens(0.7):  # With their slow background, which came from another person.
+        sections = signal.butter(4, chance.between(6, 14), fs=chance.rate_hz, output="sos")
+        parts[1, count:] += signal.sosfilt(sections, np.roll(rest[count:], SAMPLE_COUNT // 2, 1))
     coupling = chance.random.normal(0, chance.scale(0.2, 6), (count, head.lead_count))
+    if chance.happens(0.6):  # Falling off to the back, as on a head.
+        eyes = parts.sum(0)
+        coupling = eyes[:count] @ np.linalg.pinv(eyes[count:], 0.03) * chance.scale(0.5, 3)
     parts[:, :count] = coupling @ parts[:, count:]
-    if chance.happens(0.7):
-        rest[count:] *= (share := chance.scale(0.005, 0.3))
-        events[count:] *= share
-    else:  # With all else that the leads had.
-        rest[:count] += coupling @ rest[count:]
-        events *= 0
+    rest[count:] *= (share := chance.scale(0.005, 0.3))
+    events[count:] *= share
 
 
 def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
     chance = Chance(seed, SAMPLE_COUNT)
-    has_leads = is_for_leads or chance.happens(0.25)
+    has_leads = is_for_leads or chance.happens(0.3)
     head = draw_head(chance, has_leads)
     first, second = map(chance.pick, _FOR_LEADS if is_for_leads else _FOR_BLINKS)
     changed = np.clip((chance.times_s - chance.between(22, 42)) / chance.scale(0.1, 8), 0, 1)
@@ -77,7 +79,7 @@ def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
     eyes = draw_eyes(chance, head, is_awake, is_dreaming)
     rest = head.wiring @ (field + electrode_noise(chance, head, is_awake, eyes.lid))
     events, parts, count = head.wiring @ events, head.wiring @ np.array(eyes[:3]), len(head.labels)
-    if is_for_leads and first == "awake" and second == "same" and chance.happens(0.3):
+    if has_leads and first == "awake" and second == "same" and chance.happens(0.4):
         _add_recorded_eyes(chance, head, rest, events, parts)
     elif has_leads and chance.happens(0.45):  # Well-placed bipolar leads hold little brain.
         rest[count:] *= (share := chance.scale(0.07, 0.7))

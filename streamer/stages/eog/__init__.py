@@ -17,7 +17,7 @@ from streamer.signals.electrodes import frontness
 from streamer.stages.base import Layout, Stage, StageSettings, StageState, StageStatus
 from streamer.stages.eog._cancel import cancel
 from streamer.stages.eog._events import KINDS
-from streamer.stages.eog._network import SLOWEST_RELEASE_HZ, shipped_weights
+from streamer.stages.eog._network import LEAST, SLOWEST_RELEASE_HZ, shipped_weights
 from streamer.stages.eog._source import smoother_coefficients
 from streamer.stages.eog._state import LEADS, LOOKAHEADS_S, PICKS, Eyes
 from streamer.support.compiled import Floats, Records, Singles, allocate
@@ -109,13 +109,13 @@ class EogStage:
         self.delay_samples = _lookahead(layout)[1]
         self.event_log = EventLog(KINDS, layout.eeg_count)
         states = allocate(Eyes)
-        self._rig, self._sources, gates, self._blinks, copies = states[0]
-        copies["is_possible"] = not layout.spared_channels
+        self._rig, self._sources, gates, self._blinks, self._copies = states[0]
+        self._copies["is_possible"] = not layout.spared_channels
         _set_up(self._rig, layout, leads_only)
         self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
-        self._blinks["blink_frame"] = -np.inf
-        self._sources["slowest_release_hz"] = SLOWEST_RELEASE_HZ["leads"]
-        self._sources["slowest_release_hz"][0] = SLOWEST_RELEASE_HZ["blinks"]
+        self._blinks["blink_frame"] = self._blinks["fitting_frame"] = -np.inf
+        for name, values in (("slowest_release_hz", SLOWEST_RELEASE_HZ), ("least", LEAST)):
+            self._sources[name], self._sources[name][0] = values["leads"], values["blinks"]
         for name, matrix in weights.items():
             network, layer = name.split(".")
             {"blinks": gates[0], "leads": gates[1], "events": self._blinks}[network][layer] = matrix
@@ -137,6 +137,7 @@ class EogStage:
     def restart(self, channel: int) -> None:
         self._blinks["pattern_uv"][:, channel] = self._blinks["count"][:, channel] = 0.0
         self._sources["cross_uv2"][..., channel] = self._sources["pattern_uv"][:, channel] = 0.0
+        self._copies["weights"][channel] = 0.0
         self._rig["has_moved"] = 1.0  # Or the past would hold the channel at 0.
 
     def status(self) -> StageStatus:

@@ -8,13 +8,14 @@ from streamer.support.lanes import lanes, store, total
 
 _HELD_S = 0.03  # A channel's last value stands in for it this long.
 _POP_RATIO, _POP_MEMORY_S = 10.0, 3.0  # No eye makes a step so far beyond the recent ones.
-DRIFT_S = 10.0  # The mean slope over this time is the drift.
+_SETTLING_S = 0.5, 2.0  # A channel that came back waits for calm: a blink is no baseline.
+_DRIFT_S = 6.0, 30.0  # The mean slope over this time is the drift: at first, and in the end.
 _HIGHPASS_HZ, _LOWPASS_HZ = (0.8, 2.5), 12.0
 _POWER_S = 0.06
 _QUANTILE = 0.35  # Eye events lift the upper quantiles only.
 _QUANTILE_SHARE = 0.2  # Of a normal background's mean power.
 _MEMORY_S = 20.0
-EVENT_RATIO = 8.0  # Power over the usual, in any pick, at which a frame counts half.
+_EVENT_RATIO = 8.0  # Power over the usual, in any pick, at which a frame counts half.
 _LOADING = 0.03  # Of the diagonal: for duplicated channels, or an average reference.
 
 
@@ -46,7 +47,8 @@ def take_sample(rig: Rig, values: Floats) -> None:
     for column in range(len(values)):
         last_uv, value = rig.last_uv[column], values[column]
         is_missing = math.isnan(value)
-        step_uv = (last_uv if is_missing else value) - last_uv
+        value = last_uv if is_missing else value
+        step_uv = value - last_uv
         present_s, largest_uv = rig.present_s[column], rig.largest_step_uv[column]
         size_uv = abs(step_uv) * (present_s > 0)
         is_usable = (present_s > 0) & (size_uv <= _POP_RATIO * largest_uv)
@@ -54,7 +56,7 @@ def take_sample(rig: Rig, values: Floats) -> None:
         reached_uv = size_uv if is_usable else max(size_uv / (2 * _POP_RATIO), 1.5 * largest_uv)
         missing_s = min(rig.missing_s[column] + step_s, 1.0) * is_missing
         level_uv = rig.level_uv[column] + steady_uv
-        rig.last_uv[column], rig.step_uv[column] = last_uv + step_uv, steady_uv
+        rig.last_uv[column], rig.step_uv[column] = value, steady_uv
         rig.largest_step_uv[column] = max(keep * largest_uv, reached_uv * (size_uv > 0)) + TINY
         rig.missing_s[column], rig.level_uv[column] = missing_s, level_uv
         rig.present_s[column] = (present_s + step_s) * (missing_s <= _HELD_S)
@@ -80,17 +82,30 @@ def follow_power(
 
 
 @helper
+def _follow_drift(rig: Rig) -> None:
+    is_calm = True
+    for pick in range(int(rig.pick_count)):
+        column = int(rig.column[pick])
+        is_loud = rig.power_uv2[SLOW, column] > _EVENT_RATIO * rig.usual_uv2[SLOW, column]
+        is_calm &= not (is_loud and rig.present_s[column] > 0)
+    for column in range(int(rig.column_count)):
+        wait_s = _SETTLING_S[0] if is_calm or rig.is_settled[column] else _SETTLING_S[1]
+        rig.is_settled[column] = rig.present_s[column] > wait_s
+        share = rig.step_s / min(_DRIFT_S[0] + rig.age_s[column] / 3, _DRIFT_S[1])
+        rig.drift_uv[column] += rig.is_settled[column] * share * rig.rise_uv[column]
+
+
+@helper
 def end_frame(rig: Rig) -> None:
     frame_s, now_uv, before_uv = rig.frame_s, past(rig, rig.frames), past(rig, rig.frames - 1)
     count, follow = int(rig.column_count), 1 - math.exp(-2 * math.pi * _LOWPASS_HZ * frame_s)
-    frame_samples, drift_share = rig.frame_samples, rig.step_s / DRIFT_S
+    frame_samples = rig.frame_samples
     for column in range(count):
         now_uv[column], rig.sum_uv[column] = rig.sum_uv[column] / frame_samples, 0.0
     for column in range(count):
         rise_uv = now_uv[column] - before_uv[column]
         rig.band_uv[FAST, column], rig.rise_uv[column] = rise_uv - rig.rise_uv[column], rise_uv
         rig.age_s[column] += frame_s * (rig.present_s[column] > 0)
-        rig.drift_uv[column] += drift_share * rise_uv
     for band in range(FAST):
         keep, passed_uv = (
             math.exp(-2 * math.pi * _HIGHPASS_HZ[band] * frame_s),
@@ -107,6 +122,7 @@ def end_frame(rig: Rig) -> None:
                 power[column], usual[column], below[column] = follow_power(
                     now, power[column], usual[column], below[column], frame_s, age_s
                 )
+    _follow_drift(rig)
 
 
 @helper
@@ -122,7 +138,7 @@ def follow_covariance(rig: Rig) -> None:
             if pick < rig.first_lead:
                 product *= min(1 + rig.power_uv2[SLOW, column] / rig.usual_uv2[QUICK, column], 1e6)
     rig.loudness = math.log(product) / max(rig.ready_eeg, 1.0)
-    weight_s = rig.frame_s / (1 + min(ratio / EVENT_RATIO, 1e6) ** 3)
+    weight_s = rig.frame_s / (1 + min(ratio / _EVENT_RATIO, 1e6) ** 3)
     rig.background_s += weight_s * (1 - rig.background_s / _MEMORY_S)
     share, now_uv = weight_s / rig.background_s, lanes(band_uv, PICKS)
     whole_uv2, scaled = lanes(rig.whole_uv2, PICKS), now_uv * 0.0
@@ -145,10 +161,11 @@ def _log_ratio(one: float, other: float) -> float:
 def note_waking(rig: Rig, share: float) -> None:
     """Who blinks is awake. So sleep or disease shows as a change from the background now."""
     for pick in range(int(rig.first_lead)):
-        for band in range(FAST + 1 if rig.is_ready[pick] else 0):
-            usual_uv2 = rig.usual_uv2[band, int(rig.column[pick])]
-            waking_uv2 = rig.waking_uv2[band, pick] or usual_uv2
-            rig.waking_uv2[band, pick] = waking_uv2 * (usual_uv2 / waking_uv2) ** share
+        if rig.is_ready[pick]:
+            for band in (SLOW, FAST):
+                usual_uv2 = rig.usual_uv2[band, int(rig.column[pick])]
+                waking_uv2 = rig.waking_uv2[band, pick] or usual_uv2
+                rig.waking_uv2[band, pick] = waking_uv2 * (usual_uv2 / waking_uv2) ** share
 
 
 @helper
@@ -172,14 +189,16 @@ def settle_covariance(rig: Rig) -> None:
                 for band in range(FAST):
                     slope = _log_ratio(usual_uv2[band], usual_uv2[band + 1])
                     rig.slopes[band] += (slope - rig.slopes[band]) / rig.ready_eeg
-                for band in range(SLOW, FAST + 1, FAST):
+                for band in (SLOW, FAST):
                     waking_uv2 = rig.waking_uv2[band, pick] or usual_uv2[band]
                     change = _log_ratio(usual_uv2[band], waking_uv2)
                     rig.changes[band] += (change - rig.changes[band]) / rig.ready_eeg
 
 
 @helper
-def invert_covariance(rig: Rig, is_used: Floats, split: float, matrix: Floats) -> None:
+def invert_covariance(
+    rig: Rig, given: Floats, is_used: Floats, split: float, matrix: Floats
+) -> None:
     """Gauss-Jordan. The picks before and from `split` are taken as independent."""
     count = int(rig.pick_count)
     for pick in range(PICKS):
@@ -187,7 +206,7 @@ def invert_covariance(rig: Rig, is_used: Floats, split: float, matrix: Floats) -
     before, used = lanes(rig.scratch, PICKS), lanes(is_used, PICKS)
     for pick in range(count):
         shares = (before if pick < split else used - before) * is_used[pick]
-        store(matrix[pick], shares * lanes(rig.background_uv2[pick], PICKS))
+        store(matrix[pick], shares * lanes(given[pick], PICKS))
         matrix[pick, pick] *= 1 + _LOADING + 0.3 / (rig.background_s + 0.3)
     for pick in range(count):
         if is_used[pick]:

@@ -3,22 +3,21 @@
 import math
 
 from streamer.stages.eog._background import (
-    DRIFT_S,
-    EVENT_RATIO,
     end_frame,
     follow_covariance,
     invert_covariance,
     settle_covariance,
     take_sample,
 )
-from streamer.stages.eog._blinks import classify_past_event, fit_blink_source
+from streamer.stages.eog._blink_filter import fit_blink_source
+from streamer.stages.eog._blinks import classify_past_event
 from streamer.stages.eog._copies import blend_copies, fit_copies, look_for_copies
 from streamer.stages.eog._events import detect_events
-from streamer.stages.eog._leads import adapt, count_glances, fit_lead_sources, share_lead_sizes
-from streamer.stages.eog._network import aim_controls, heed_state, run_gate
+from streamer.stages.eog._features import describe
+from streamer.stages.eog._leads import adapt, fit_lead_sources, share_lead_sizes
+from streamer.stages.eog._network import aim_controls, run_gate
 from streamer.stages.eog._source import (
     advance,
-    describe,
     eye,
     follow_source,
     limit_estimate,
@@ -28,33 +27,23 @@ from streamer.stages.eog._state import PICKS, QUICK, SLOW, SOURCES, TINY, Blinks
 from streamer.support.compiled import Floats, Records, helper, kernel
 from streamer.support.lanes import lanes, store
 
-_SETTLING_S = 0.5, 2.0  # A channel that came back waits for calm: a blink is no baseline.
 _REFIT_FRAMES = 8
 _BRIDGE_S = 0.08
-_EXCURSIONS_S = 1.2, 12.0
+_EXCURSIONS_S = 1.2, 12.0, 100.0
 
 
 @helper
 def _check_picks(rig: Rig, sources: Records) -> None:
-    rig.ready_s, is_calm = rig.ready_s + rig.frame_s, True
+    rig.ready_s += rig.frame_s
     for pick in range(int(rig.pick_count)):
         column = int(rig.column[pick])
-        is_loud = rig.power_uv2[SLOW, column] > EVENT_RATIO * rig.usual_uv2[SLOW, column]
-        is_calm &= not (is_loud and rig.present_s[column] > 0)
-    for pick in range(int(rig.pick_count)):
-        column = int(rig.column[pick])
-        wait_s = _SETTLING_S[0] if is_calm or rig.is_ready[pick] else _SETTLING_S[1]
-        is_ready = rig.present_s[column] > wait_s and rig.usual_uv2[QUICK, column] > 1e-60
+        is_ready = rig.is_settled[column] > 0 and rig.usual_uv2[QUICK, column] > 1e-60
         rig.is_stale += is_ready != rig.is_ready[pick]
         if is_ready > rig.is_ready[pick]:
             rig.ready_s *= pick < rig.first_lead
-            rig.false_drift_uv[pick] = rig.drift_uv[column] - rig.sure_drift_uv[pick]
             for index in range(SOURCES):  # A blink may have just begun.
                 sources[index].excess_uv[pick] = rig.highpass_uv[SLOW, column]
         rig.is_ready[pick] = is_ready
-        rig.false_drift_uv[pick] = (1 - rig.frame_s / DRIFT_S) * rig.false_drift_uv[pick] + TINY
-        if is_ready:
-            rig.sure_drift_uv[pick] = rig.drift_uv[column] - rig.false_drift_uv[pick]
 
 
 @helper
@@ -71,10 +60,8 @@ def _refit(rig: Rig, sources: Records, blinks: Blinks) -> None:
     """What new filters change in the estimate is carried over, and fades."""
     _add_estimates(rig, sources, 1.0, rig.carry_uv[:])
     settle_covariance(rig)
-    invert_covariance(rig, rig.is_ready[:], rig.first_lead, rig.precision[:])
-    count_glances(rig, sources, 1.0)
-    fit_blink_source(rig, blinks, sources[0])
-    count_glances(rig, sources, -1.0)
+    invert_covariance(rig, rig.background_uv2[:], rig.is_ready[:], rig.first_lead, rig.precision[:])
+    fit_blink_source(rig, blinks, sources)
     fit_lead_sources(rig, sources, blinks.count[int(blinks.chosen)])
     for index in range(SOURCES):
         if not sources[index].is_live:
@@ -86,9 +73,11 @@ def _refit(rig: Rig, sources: Records, blinks: Blinks) -> None:
 @helper
 def _advance(rig: Rig, sources: Records, steps_uv: Floats) -> None:
     """The leads' gates act on what the blinks' gate leaves."""
-    store(rig.due_uv, lanes(rig.due_uv, PICKS) + lanes(steps_uv, PICKS))
-    for at in range(2):
-        keep, excursion_uv = 1 - rig.step_s / _EXCURSIONS_S[at], rig.excursion_uv[at]
+    for at in range(len(_EXCURSIONS_S)):
+        keep, excursion_uv = (
+            1 - rig.step_s / min(_EXCURSIONS_S[at], rig.ready_s + 2),
+            rig.excursion_uv[at],
+        )
         store(excursion_uv, keep * (lanes(excursion_uv, PICKS) + lanes(steps_uv, PICKS)) + TINY)
     blink, amount = sources[0], 0.0
     if blink.is_live:
@@ -113,7 +102,7 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
         values, found, now = signals[sample], artifact[sample], int(notes.now_samples)
         take_sample(rig, values)
         newest, due = line[now % len(line)], line[(now + 1) % len(line)]
-        store(newest, lanes(rig.picked_step_uv, PICKS) + lanes(rig.false_drift_uv, PICKS))
+        store(newest, lanes(rig.picked_step_uv, PICKS))
         for column in range(len(found)):
             newest[PICKS + column] = values[column]
         for index in range(SOURCES):
@@ -136,8 +125,6 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
                     limit_estimate(rig, sources[index])
                     describe(rig, sources[index], blinks)
                     run_gate(gates[min(index, 1)], sources[index])
-                    if not index:
-                        heed_state(gates[0], sources[0], rig.pick_count == 1)
                     aim_controls(sources[index], int(rig.lookahead), rig.glide_samples)
             if rig.ready_leads:
                 adapt(rig, sources)

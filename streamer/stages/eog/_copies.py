@@ -66,5 +66,5 @@ def fit_copies(rig: Rig, copies: Copies) -> None:
 @helper
 def blend_copies(rig: Rig, copies: Copies, estimate_uv: Floats) -> None:
     for column in range(int(rig.eeg_count)):
-        plain_uv = dot(copies.weights[column], rig.due_uv[:])
+        plain_uv = dot(copies.weights[column], rig.excursion_uv[2])
         estimate_uv[column] += copies.share * (plain_uv - estimate_uv[column])

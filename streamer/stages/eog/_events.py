@@ -3,7 +3,7 @@
 import math
 
 from streamer.stages.eog._network import gate
-from streamer.stages.eog._state import OUTPUTS, SOURCES, Rig, Source
+from streamer.stages.eog._state import BLINKNESS, SOURCES, Rig, Source
 from streamer.support.compiled import Records, helper
 from streamer.support.event_log import Notes, note
 
@@ -43,7 +43,7 @@ def detect_events(rig: Rig, sources: Records, notes: Notes) -> None:
             continue
         is_taken = True
         if size > source.event_peak:
-            source.event_peak, source.event_blinkness = size, source.outputs[OUTPUTS - 1]
+            source.event_peak, source.event_blinkness = size, source.outputs[BLINKNESS]
         is_long = (notes.now_samples - source.event_onset_samples) * rig.step_s > _LONGEST_S
         if is_long or (source.event_level if index else size) < _END_SHARE * source.event_peak:
             is_blink = index == 0 or (source.event_blinkness > 0 and not sources[0].is_live)

@@ -21,32 +21,30 @@ from streamer.stages.eog._state import (
     Source,
 )
 from streamer.support.compiled import Floats, Records, helper
-from streamer.support.lanes import lanes, store
 
 _HIGHPASS_S, _LOWPASS_S = 0.5, 0.06  # The band of the regression, in which the eyes stand out most.
 _INDEPENDENT_S = 0.15  # Between values of that band that count as new evidence.
 _MEMORY_S = 60.0  # Of eye activity.
 _MOVED_KEEP = 0.01
+_UNSORTED_KEEP = 0.1  # Until the blinks have a pattern, they count as glances.
 _ACTIVE_Z = 4.0  # Smaller events count for little, since the brain in the leads biases them.
 _LARGEST_Z = 35.0  # Beyond it an event counts for no more.
 _BLINK_DISCOUNT = 30.0  # Blinks have a pattern of their own, so they give way to glances.
 _PRIOR = 13.0  # The evidence at which half of a source's pattern is used.
 _LEAST_S = 0.7  # Of activity. In a single event, another artifact may have come by chance.
 _REACH_Z2 = 7.0  # A source that no EEG channel shows this clearly is the lead's own.
-_GLANCE_Z2 = 3.5  # The power of glances, as the blinks' filter sees it.
 _BRAIN_SHARE = 0.22  # Of the EEG's background. A later source that would take more is brain.
 _USUAL_ERROR = 2.2  # Times the usual power. With larger errors, the brain has an event of its own.
 
 
 @helper
-def forget(rig: Rig, source: Source) -> None:
-    source.active_s *= _MOVED_KEEP
+def _forget(rig: Rig, source: Source, keep: float) -> None:
     for pick in range(int(rig.first_lead), int(rig.pick_count)):
         for other in range(PICKS):
-            source.leads_uv2[pick, other] *= _MOVED_KEEP
-            source.chance_uv2[pick, other] *= _MOVED_KEEP**2
+            source.leads_uv2[pick, other] *= keep
+            source.chance_uv2[pick, other] *= keep**2
         for column in range(int(rig.eeg_count)):
-            source.cross_uv2[pick - int(rig.first_lead), column] *= _MOVED_KEEP
+            source.cross_uv2[pick - int(rig.first_lead), column] *= keep
 
 
 @helper
@@ -179,10 +177,11 @@ def fit_lead_sources(rig: Rig, sources: Records, blink_counts: Floats) -> None:
         source = sources[index]
         source.is_live, source.share = index <= rig.ready_leads and rig.ready_eeg > 0, 1.0
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
-        if rig.has_moved or (
-            rig.has_first_blinks and abs(overlap) > 0.3
-        ):  # They counted as glances.
-            forget(rig, source)
+        if rig.has_moved:
+            source.active_s *= _MOVED_KEEP
+            _forget(rig, source, _MOVED_KEEP)
+        elif rig.has_first_blinks and abs(overlap) > 0.3:
+            _forget(rig, source, _UNSORTED_KEEP)
         if not source.is_live:
             continue
         for _ in range(2):
@@ -200,20 +199,11 @@ def fit_lead_sources(rig: Rig, sources: Records, blink_counts: Floats) -> None:
             picked[pick] = source.pattern_uv[int(rig.column[pick])] if pick < rig.first_lead else 0
         fit_check(rig, source, picked)
         source.context[2] = (rig.ready_leads > 1) * (1 if index == 1 else -1)
-
-
-@helper
-def count_glances(rig: Rig, sources: Records, sign: float) -> None:
-    """Add them to the background, or take them out again. So the blink source shuns them."""
-    glance_uv = rig.scratch[:]
-    for index in range(1, 1 + min(int(rig.ready_leads), SOURCES - 1)):
-        source = sources[index]
-        for pick in range(PICKS):
-            on_scalp_uv = source.pattern_uv[int(rig.column[pick])] * (pick < rig.first_lead)
-            glance_uv[pick] = on_scalp_uv + source.context[0] * source.loading_uv[pick]
-        for pick in range(int(rig.pick_count)):
-            added_uv2 = sign * _GLANCE_Z2 * glance_uv[pick] * lanes(glance_uv, PICKS)
-            store(rig.background_uv2[pick], lanes(rig.background_uv2[pick], PICKS) + added_uv2)
+        # Between events too, a source that holds no brain shows on the scalp with its pattern.
+        shown = 0.0
+        for pick in range(int(rig.first_lead)):
+            shown += picked[pick] * source.brain_filter[pick]
+        source.context[4] = 30 * (source.context[1] - 2 * shown + source.visibility)
 
 
 @helper

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamer.stages.eog._state import (
     BASELINE_HZ,
+    BLINKNESS,
     CONTROLS,
     FEATURES,
     GATE,
@@ -20,6 +21,7 @@ from streamer.stages.eog._state import (
     RELEASE_HZ,
     UNITS,
     UPPER_LIMIT,
+    WARINESS,
     Blinks,
     GateWeights,
     Source,
@@ -28,9 +30,10 @@ from streamer.support.compiled import Singles, helper, inlined
 from streamer.support.lanes import lanes, store
 
 DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
-SLOWEST_HZ, FASTEST_HZ = 0.12, 20.0  # Inverse time constants: of the baseline, and of what is held.
-SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": SLOWEST_HZ}  # A gaze may be held, but a blink ends.
+SLOWEST_HZ, FASTEST_HZ = 0.05, 20.0  # Inverse time constants: of the baseline, and of what is held.
+SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": 0.12}  # A gaze may be held, but a blink ends.
 TIGHTEST_LIMIT = 3.0  # Deviations.
+LEAST = {"blinks": 0.9, "leads": 0.0}  # Deviations. The leads also show the smallest glances.
 _SUMS = 4 * UNITS
 
 
@@ -61,13 +64,13 @@ def _dense(weights: Singles, inputs: Singles, outputs: Singles, least: float) ->
         outputs[out] = max(outputs[out], np.float32(least))
 
 
-@helper
-def compress(features: Singles) -> None:
+@inlined
+def squash(value: float) -> np.float32:
     """Nearly the signed log of 1 + size, from roots, which vectorise."""
-    for at in range(len(features)):
-        size = np.float32(1) + min(abs(features[at]), np.float32(1e4))
-        root = np.sqrt(np.sqrt(np.sqrt(size)))
-        features[at] = np.copysign(np.float32(4) * (root - np.float32(1) / root), features[at])
+    one, single = np.float32(1), np.float32(value)
+    root = np.sqrt(np.sqrt(np.sqrt(one + min(abs(single), np.float32(1e4)))))
+    squashed: np.float32 = np.copysign(np.float32(4) * (root - one / root), single)
+    return squashed
 
 
 @helper
@@ -93,16 +96,10 @@ def run_gate(weights: GateWeights, source: Source) -> None:
     for at in range(MIDDLE):
         outputs = outputs + max(source.middle[at], np.float32(0)) * lanes(weights.last[at], OUTPUTS)
     store(source.outputs, outputs)
-
-
-@helper
-def heed_state(weights: GateWeights, source: Source, is_lone: bool) -> None:
-    """The blinks' gate and limits shut as far as its last output says: asleep, or ill."""
-    wariness = max(source.outputs[OUTPUTS - 1], np.float32(0))
-    for first in range(0, OUTPUTS - 1, CONTROLS):
+    wariness = max(source.outputs[WARINESS], np.float32(0))
+    for first in range(0, BLINKNESS, CONTROLS):
         for at in (GATE, UPPER_LIMIT, LOWER_LIMIT):
             source.outputs[first + at] -= wariness
-    source.outputs[UPPER_LIMIT] -= is_lone * weights.lone[0]
 
 
 @helper

@@ -16,8 +16,10 @@ SMOOTHERS = 4
 CONTROLS = 5 + SMOOTHERS
 GATE, BASELINE_HZ, RELEASE_HZ, UPPER_LIMIT, LOWER_LIMIT, MIX = range(6)  # MIX: each smoother's.
 SLOW, QUICK, FAST = range(3)  # The bands: from 0.8 and from 2.5 Hz to 12 Hz, and what is above.
-OUTPUTS = len(LOOKAHEADS_S) * CONTROLS + 1  # The last: sleep or disease, or in a lead, a blink.
-FEATURES, UNITS, MIDDLE = 32, 48, 32
+BLINKNESS = len(LOOKAHEADS_S) * CONTROLS  # After the controls come two log odds: of a blink,
+WARINESS = BLINKNESS + 1  # and of non-REM sleep or disease.
+OUTPUTS = WARINESS + 1
+FEATURES, UNITS, MIDDLE = 33, 48, 32
 WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 76, 64
 JUDGES = 3  # Classifiers. On real events they differ, and their mean errs less.
 
@@ -32,7 +34,6 @@ class GateWeights:
     recurrent: Annotated[Singles, (FEATURES + UNITS + 1, 4 * UNITS)]
     middle: Annotated[Singles, (UNITS + 1, MIDDLE)]
     last: Annotated[Singles, (MIDDLE + 1, OUTPUTS)]
-    lone: Annotated[Singles, (1,)]  # Off the limit's logit: one channel loses all that is cut.
 
 
 class Rig:
@@ -65,7 +66,8 @@ class Rig:
     background_uv2: PickByPick  # The quick band's covariance between events,
     background_s: float  # over this much time.
     precision: PickByPick  # Its inverse, for the EEG and for the leads apart.
-    joint_precision: PickByPick  # The same, of all the picks whose blinks are known.
+    shunned_uv2: PickByPick  # With glances too,
+    joint_precision: PickByPick  # and its inverse, over all the picks whose blinks are known.
     is_used: ByPick
     whole_uv2: ByPick  # The quick band's power, events included.
     ready_s: float  # Since a lead last came back.
@@ -81,6 +83,7 @@ class Rig:
     missing_s: Row
     present_s: Row
     age_s: Row
+    is_settled: Row
     step_uv: Row  # Since the last sample, without the drift.
     largest_step_uv: Row  # Lately.
     drift_uv: Row  # In a sample.
@@ -98,10 +101,7 @@ class Rig:
     target_uv: Row
 
     is_enabled: Row
-    excursion_uv: Annotated[Floats, (2, PICKS)]  # From a recent and a lasting mean level.
-    sure_drift_uv: ByPick  # As of when the pick was last ready,
-    false_drift_uv: ByPick  # and what came on top of that, as from a blink that a gap had cut.
-    due_uv: ByPick  # The levels of the sample that is due to leave.
+    excursion_uv: Annotated[Floats, (3, PICKS)]  # From mean levels with ever longer memories.
     blink_uv: ByPick  # The blink estimate, and the steps that it leaves.
     left_step_uv: ByPick
     estimate_uv: Row
@@ -119,13 +119,14 @@ class Source:
     pattern_uv: Row
     share: float  # Of it that is subtracted.
     slowest_release_hz: float
+    least: float  # A smaller estimate is not subtracted.
     unseen: float  # The power of the slow level that the scalp does not show: over 1 in a drift.
     usual_unseen: float
     drifting: float  # The larger of those two.
     unseen_rise: float
     drift: float  # In a sample.
     visibility: float  # The pattern's squared Mahalanobis length.
-    context: Annotated[Floats, (4,)]  # The features that blinks and leads do not share.
+    context: Annotated[Floats, (5,)]  # The features that blinks and leads do not share.
 
     step: float
     fast: Annotated[Floats, (2,)]
@@ -193,6 +194,7 @@ class Blinks:
     rejected: float  # All the events so far that were no blinks.
     missed_share: float  # Of the last few blinks.
     blink_frame: float
+    fitting_frame: float  # Of the last blink that had the pattern in use.
     verdict: float  # The last event's log odds, fading.
 
     usual_z: float  # The usual blink's height in the EEG.
