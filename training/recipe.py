@@ -40,6 +40,7 @@ _BOLDNESS = [
     ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.35),
     ("blinks", np.array([WARINESS]), 2.0, 2.0),
     ("leads", _HEADS + BASELINE_HZ, 1.0, -0.6),
+    ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
 ]
 
 

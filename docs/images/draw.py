@@ -115,7 +115,7 @@ def beside_ica(*people: tuple) -> None:
 
 
 def traces() -> None:
-    beside_ica(("A usual child", "child-v254"), ("The worst of 14 children", "child-v183"))
+    beside_ica(("A usual child", "child-v10p"), ("The worst of 14 children", "child-v24p"))
     pair(
         "mains",
         "mains",

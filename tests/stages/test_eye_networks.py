@@ -26,7 +26,7 @@ from streamer.support.compiled import allocate, kernel
 
 @kernel
 def step(weights, sources):
-    run_gate(weights[0], sources[0])
+    run_gate(weights[0], sources[0], 0.0)
 
 
 @kernel

@@ -23,11 +23,12 @@ from streamer.stages.eog._source import (
     limit_estimate,
     reset_source,
 )
-from streamer.stages.eog._state import PICKS, QUICK, SLOW, SOURCES, TINY, Blinks, Rig
+from streamer.stages.eog._state import PICKS, QUICK, SLOW, SOURCES, TINY, WARINESS, Blinks, Rig
 from streamer.support.compiled import Floats, Records, helper, kernel
 from streamer.support.lanes import lanes, store
 
 _REFIT_FRAMES = 8
+_HEED = 4.0  # Later lead sources hold more brain, and shut once the first one shows sleep.
 _BRIDGE_S = 0.08
 _EXCURSIONS_S = 1.2, 12.0, 100.0
 
@@ -124,7 +125,8 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
                 if sources[index].is_live:
                     limit_estimate(rig, sources[index])
                     describe(rig, sources[index], blinks)
-                    run_gate(gates[min(index, 1)], sources[index])
+                    least = _HEED * sources[1].outputs[WARINESS] * (index > 1)
+                    run_gate(gates[min(index, 1)], sources[index], least)
                     aim_controls(sources[index], int(rig.lookahead), rig.glide_samples)
             if rig.ready_leads:
                 adapt(rig, sources)

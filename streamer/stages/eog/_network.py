@@ -74,7 +74,7 @@ def squash(value: float) -> np.float32:
 
 
 @helper
-def run_gate(weights: GateWeights, source: Source) -> None:
+def run_gate(weights: GateWeights, source: Source, least_wariness: float) -> None:
     sums, half = source.sums, np.float32(0.5)
     found = lanes(weights.recurrent[FEATURES + UNITS], _SUMS)
     for at in range(FEATURES + UNITS):
@@ -96,7 +96,7 @@ def run_gate(weights: GateWeights, source: Source) -> None:
     for at in range(MIDDLE):
         outputs = outputs + max(source.middle[at], np.float32(0)) * lanes(weights.last[at], OUTPUTS)
     store(source.outputs, outputs)
-    wariness = max(source.outputs[WARINESS], np.float32(0))
+    wariness = max(source.outputs[WARINESS], least_wariness, 0.0)
     for first in range(0, BLINKNESS, CONTROLS):
         for at in (GATE, UPPER_LIMIT, LOWER_LIMIT):
             source.outputs[first + at] -= wariness
