@@ -9,7 +9,7 @@ from training.optimising import descend, with_biases
 
 _BATCH = 512
 _FALSE_WEIGHT = 2.0  # Of a brain wave in sleep or disease, which would set up a false pattern.
-_JITTER = 0.07  # On each feature, since real events are not quite like simulated ones.
+_JITTER = 0.1  # On each feature, since real events are not quite like simulated ones.
 
 
 def new_classifier() -> torch.nn.Sequential:
@@ -36,9 +36,9 @@ def train_classifier(events: Floats, steps: int) -> torch.nn.Sequential:
 
     def loss(_: int) -> torch.Tensor:
         batch = rows[torch.randint(len(rows), (_BATCH,))]
-        features, is_blink, care = batch[:, :-2], batch[:, -2], batch[:, -1]
+        features, (is_blink, is_alike, care) = batch[:, :-3], batch[:, -3:].T
         log_odds = network(features + _JITTER * torch.randn_like(features))[:, 0]
-        weights = 1 + (_FALSE_WEIGHT - 1) * care
+        weights = 1 - is_alike + (_FALSE_WEIGHT - 1) * care
         return torch.nn.functional.binary_cross_entropy_with_logits(log_odds, is_blink, weights)
 
     descend("events", network, loss, steps)

@@ -93,17 +93,24 @@ def play(scene: Scene, weights: Weights) -> Played:
 
 
 def labelled_events(scene: Scene, played: Played) -> Floats:
-    """Each event's features, whether it was a blink, and the scene's `care`."""
+    """Each event's features, whether it was a blink or else like one, and the scene's `care`."""
     peaks, columns = (
         FRAME_SAMPLES * played.events[:, 0].astype(int),
         played.events[:, 1].astype(int),
     )
     flank = round(FLANK_S * scene.rate_hz)
-    flanks = scene.blinks[peaks - flank, columns] + scene.blinks[peaks + flank, columns]
-    share = (scene.blinks[peaks, columns] - flanks / 2) / played.events[:, 2]
+    blink_share, gaze_share = (
+        (each[peaks, columns] - (each[peaks - flank, columns] + each[peaks + flank, columns]) / 2)
+        / played.events[:, 2]
+        for each in (scene.blinks, scene.vertical)
+    )
     since_s = peaks[:, None] / scene.rate_hz - np.array([-1, *scene.blink_times_s])
-    is_blink = (share > 0.55) & ((since_s > -0.1) & (since_s < 0.12)).any(1)
-    return np.column_stack([played.events[:, 3:], is_blink, scene.care[peaks]])
+    is_blink = (blink_share > 0.55) & ((since_s > -0.1) & (since_s < 0.12)).any(1)
+    # A glance upward or a long closure has the blinks' pattern, so learning from it does no harm.
+    tops = (np.array([0, *scene.blink_times_s]) * scene.rate_hz).astype(int)
+    is_upward = scene.blinks[tops].sum(0)[columns] * played.events[:, 2] > 0
+    is_alike = ~is_blink & is_upward & (blink_share + gaze_share > 0.55)
+    return np.column_stack([played.events[:, 3:], is_blink, is_alike, scene.care[peaks]])
 
 
 def _unit(rest_steps: Floats, eye_steps: Floats, rate_hz: float) -> Floats:

@@ -15,7 +15,9 @@ from streamer.stages.eog._state import (
     GATE,
     JUDGES,
     LOOKAHEADS_S,
+    LOWER_LIMIT,
     MIX,
+    RELEASE_HZ,
     SMOOTHERS,
     UPPER_LIMIT,
     WARINESS,
@@ -32,15 +34,20 @@ _MISJUDGED_LOG_ODDS = -0.3, 1.3
 _ALL_NIGHT_LOG_ODDS = 2.0  # So that it errs in a minute of sleep as it may once in a night.
 # A gain and an offset on some outputs' logits. These were chosen on recordings.
 _HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
-_BOLDNESS = [
-    ("events", np.array([0]), 1.0, 0.4),
-    ("blinks", _HEADS[:1] + GATE, 1.1, 0.1),
-    ("blinks", _HEADS[1:] + GATE, 1.1, 0.25),
+_CALIBRATION = [
+    ("events", np.array([0]), 1.0, 0.5),
+    ("blinks", _HEADS + GATE, 1.0, 0.15),
     ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
-    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.35),
     ("blinks", np.array([WARINESS]), 2.0, 2.0),
-    ("leads", _HEADS + BASELINE_HZ, 1.0, -0.6),
-    ("leads", MIX + np.arange(SMOOTHERS), 1.0, 0.2),
+    ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.35),
+    ("blinks", _HEADS[1:] + MIX, 1.0, 0.7),
+    ("blinks", _HEADS[2] + MIX + np.arange(SMOOTHERS), 1.0, 0.5),
+    ("leads", _HEADS + GATE, 0.9, 0.12),
+    ("leads", _HEADS + BASELINE_HZ, 1.0, -1.1),
+    ("leads", _HEADS + RELEASE_HZ, 0.0, -3.4),
+    ("leads", np.array([UPPER_LIMIT, LOWER_LIMIT]), 1.0, -2.0),
+    ("leads", np.array([MIX]), 1.0, 2.2),
+    ("leads", np.array([CONTROLS - 1]), 1.0, 0.55),
 ]
 
 
@@ -48,10 +55,10 @@ _BOLDNESS = [
 class Recipe:
     seed: int = 0
     event_scenes: int = 6000
-    event_steps: int = 20_000
+    event_steps: int = 12_000
     gate_steps: int = 54_000
     rounds: int = 16
-    scenes_a_round: int = 300
+    scenes_a_round: int = 400
 
 
 def start_process(seed: int) -> None:
@@ -66,7 +73,7 @@ def some_events(recipe: Recipe, half: int) -> Floats:
     start_process(recipe.seed)
     weights, rows = classifier_weights(new_classifier()), []
     for number in range(half, recipe.event_scenes, 2):
-        scene = draw_scene([recipe.seed, 0, number], is_for_leads=False)
+        scene = draw_scene([recipe.seed, 0, number], "events")
         rows.append(labelled_events(scene, play(scene, weights)))
     return np.vstack(rows).astype(np.float32)
 
@@ -81,7 +88,7 @@ def one_gate(recipe: Recipe, classifier: Weights, name: str) -> Weights:
         found, is_for_leads = [], name == "leads"
         for number in range(recipe.scenes_a_round):
             seed = [recipe.seed, 1 + is_for_leads, round_number, number]
-            scene, last = draw_scene(seed, is_for_leads), classifier["events.last"].copy()
+            scene, last = draw_scene(seed, name), classifier["events.last"].copy()
             last[:, -1] += np.random.default_rng([*seed, 1]).normal(*_MISJUDGED_LOG_ODDS)
             last[:, -1] += _ALL_NIGHT_LOG_ODDS * (scene.care[0] == 1)
             played = play(scene, {**classifier, **weights, "events.last": last})
@@ -92,10 +99,10 @@ def one_gate(recipe: Recipe, classifier: Weights, name: str) -> Weights:
     return train_gate(name, recipe.gate_steps, recipe.rounds, new_tracks)
 
 
-def emboldened(weights: Weights) -> Weights:
-    """Real events are less typical than simulated ones, so the gates are too unsure of them."""
+def calibrated(weights: Weights) -> Weights:
+    """Real events are less typical than simulated ones, so the outputs need shifting."""
     changed = {name: each.copy() for name, each in weights.items()}
-    for name, outputs, gain, offset in _BOLDNESS:
+    for name, outputs, gain, offset in _CALIBRATION:
         layer = changed[f"{name}.last"]
         layer[..., outputs] *= gain
         layer[..., -1, outputs] += offset
@@ -109,4 +116,4 @@ def train(recipe: Recipe) -> Weights:
         judges = list(pool.map(partial(one_judge, recipe, events), range(JUDGES)))
         classifier = {name: np.vstack([each[name] for each in judges]) for name in judges[0]}
         blinks, leads = pool.map(partial(one_gate, recipe, classifier), GATES)
-    return emboldened({**classifier, **blinks, **leads})
+    return calibrated({**classifier, **blinks, **leads})

@@ -12,6 +12,8 @@ from streamer.evaluation.papers.puthusserypady import output_snr, reference_coun
 from streamer.evaluation.simulator import Simulator
 from streamer.pipeline import Pipeline
 from streamer.signals.streams import Block
+from streamer.stages.base import Layout
+from streamer.stages.eog import EogStage
 from tests.support import brain_events
 from tests.support.cascades import numbered, unguarded
 from tests.support.people import recording
@@ -112,19 +114,29 @@ def test_frequent_brain_events_teach_nothing(name, rig):
     assert ratio_db(signals[:, :8], cleaned(labels, signals) - signals[:, :8]) > 35
 
 
-@pytest.mark.xfail(
-    reason="they pass for the blinks of a headset that has moved; see docs/methods.md",
-    raises=AssertionError,
-    strict=True,
-)
-def test_discharges_of_a_blinks_shape_stay_if_they_spread_otherwise():
+@pytest.mark.parametrize("rig", RIGS[:2])
+@pytest.mark.parametrize("spread", brain_events.NAMES[:2])
+@pytest.mark.parametrize(("period_s", "width_s"), [(0.7, 0.03), (1.1, 0.04), (1.8, 0.06)])
+def test_discharges_of_a_blinks_shape_stay_if_they_spread_otherwise(rig, spread, period_s, width_s):
+    made = simulated()
+    labels, signals = wear(rig, made)
+    phase = (np.arange(120 * 250) / 250 % period_s - 0.2) / width_s
+    course = 150 * np.exp(-0.5 * np.where(phase < 0, phase, phase / 1.5) ** 2)
+    ill = np.hstack([made.truth, 0.3 * brain(len(signals), 2)])[-len(course) :, : len(labels)]
+    ill += np.outer(course, brain_events.spread(spread, labels))
+    change = cleaned(labels, np.vstack([signals[: -len(ill)], ill]))[-len(ill) :] - ill[:, :8]
+    assert rms(change[750:, 0]) < 0.1 * rms(ill[750:, 0])
+
+
+@pytest.mark.parametrize("level", [0.4, 1])
+def test_the_eeg_is_left_alone_soon_after_the_eyes_have_closed(level):
     made = simulated()
     labels, signals = wear(RIGS[0], made)
-    phase = (np.arange(60 * 250) / 250 % 1.1 - 0.2) / 0.04
-    course = 150 * np.exp(-0.5 * np.where(phase < 0, phase, phase / 1.5) ** 2)
-    ill = made.truth[-len(course) :] + np.outer(course, brain_events.spread("k-complex", labels))
-    change = cleaned(labels, np.vstack([signals[: -len(ill)], ill]))[-len(ill) :] - ill
-    assert ratio_db(ill[750:, 0], change[750:, 0]) > 20
+    peak = blink_peaks(made.signals[:, -2], 250)[20]
+    relaxing = level + (1 - level) * np.exp(-np.arange(len(signals) - peak) / 100)
+    signals[peak:] = made.truth[peak:] + np.outer(relaxing, made.artifacts["eog"][peak])
+    change = band(cleaned(labels, signals) - signals, 250, 2, "high")
+    assert rms(change[peak + 2 * 250 : peak + 6 * 250, 0]) < 0.03 * rms(made.truth[:, 0])
 
 
 @pytest.mark.parametrize("rig", RIGS[:2])
@@ -233,11 +245,6 @@ def test_without_its_leads_the_default_goes_on_from_the_eeg_and_leads_only_stops
     assert strict.status()["eog"].state == "no_reference"
 
 
-@pytest.mark.xfail(
-    reason="the slowest part of the leads stays, as an electrode's drift would; see docs/papers.md",
-    raises=AssertionError,
-    strict=True,
-)
 def test_it_matches_the_h_infinity_filters_once_it_has_seen_a_few_blinks(data):
     rows = {row["filter"]: row for row in output_snr(load_material(data)[0], from_s=46).rows}
     for column in ("ours at -20", "ours at -10", "ours at 0"):
@@ -326,6 +333,23 @@ def test_a_lead_that_was_added_to_the_eeg_goes_between_blinks_too():
     signals, truth = with_the_lead_added(np.array([3, 2]))
     error = (cleaned(["C3", "C4", "VEOG"], signals) - truth)[60 * 250 :]
     assert ratio_db(*(band(each, 250, 1, "high") for each in (truth[60 * 250 :], error))) > 15
+
+
+def test_a_lead_that_was_added_to_the_eeg_goes_with_its_slow_waves():
+    signals, truth = with_the_lead_added(np.array([3, 2]))
+    sway = 30 * np.sin(2 * np.pi * np.arange(len(signals)) / 250 / 40)
+    error = cleaned(["C3", "C4", "VEOG"], signals + np.outer(sway, [3, 2, 1])) - truth
+    assert error[120 * 250 :, 0].std() < 0.12 * 3 * rms(sway)
+
+
+def test_a_restarted_channel_gets_nothing_of_a_lead_that_it_used_to_hold():
+    signals, truth = with_the_lead_added(np.array([3, 2]))
+    stage, artifact = EogStage(Layout(250, ("C3", "C4"), 3, (2,))), np.zeros_like(truth)
+    stage.process(signals[: 90 * 250].copy(), artifact[: 90 * 250])
+    later, signals[:, 0] = slice(90 * 250, 91 * 250), truth[:, 0]
+    stage.restart(0)
+    stage.process(signals[later], artifact[later])
+    assert rms(artifact[later, 0]) < 0.2 * rms(artifact[later, 1])
 
 
 @pytest.mark.parametrize("labels", [["Fp2"], ["Cz", "Pz"]])

@@ -39,6 +39,7 @@ def test_training_makes_the_same_estimate_as_the_stage(lookahead):
     stage = EogStage(Layout(128, ("Fp1",), 1, lookahead_samples=delay), weights=weights)
     found, scales_uv = np.zeros_like(signals), []
     for at in range(len(signals)):
+        stage._sources["open_s"] = stage._velocity["pattern_uv"] = 0  # Training leaves these out.
         stage.process(signals[at : at + 1].copy(), found[at : at + 1])
         scales_uv.append(stage._sources["pattern_uv"][0, 0])
     span = slice(first := len(signals) - 1 - len(track.samples) + 20, first + 2 * count)

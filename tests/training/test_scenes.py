@@ -9,9 +9,9 @@ from training.signals.head import draw_head
 from training.signals.scenes import draw_scene
 
 
-@pytest.mark.parametrize("is_for_leads", [False, True])
-def test_a_scene_depends_on_its_seed_alone(is_for_leads):
-    one, same, other = (draw_scene([seed], is_for_leads).signals for seed in (1, 1, 2))
+@pytest.mark.parametrize("network", ["events", "blinks", "leads"])
+def test_a_scene_depends_on_its_seed_alone(network):
+    one, same, other = (draw_scene([seed], network).signals for seed in (1, 1, 2))
     np.testing.assert_array_equal(one, same)
     assert not np.array_equal(one[:, 0], other[:, 0])
 
@@ -19,7 +19,7 @@ def test_a_scene_depends_on_its_seed_alone(is_for_leads):
 def test_sleepers_and_patients_do_not_blink():
     checked = 0
     for seed in range(20):
-        scene = draw_scene([seed], False)
+        scene = draw_scene([seed], "blinks")
         peaks = (np.array(scene.blink_times_s) * scene.rate_hz).astype(int)
         assert (scene.care[peaks] < 1).all()
         checked += len(peaks) > 0 and scene.care[-1] == 1

@@ -156,7 +156,7 @@ def awake(chance: Chance, head: Head) -> Brain:
     events = 0 * field
     for _ in range(chance.pick({0: 35 if head.is_ambiguous else 4, 1: 4, 2: 2})):
         events += _transients(chance, head, shapes, chance.scale(5, 25), chance.scale(3, 16))
-    if not head.is_ambiguous and chance.happens(0.14):  # Epilepsy: alone, or in brief runs.
+    if not head.is_ambiguous and chance.happens(0.1):  # Epilepsy: alone, or in brief runs.
         gap_s, starts_s = chance.scale(0.4, 1.5), chance.now_and_then(chance.scale(5, 20))
         times_s = [at + gap_s * step for at in starts_s for step in range(int(chance.scale(1, 6)))]
         events += chance.scale(5, 30) * _generalised(chance, head, times_s, 4)

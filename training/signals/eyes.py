@@ -53,6 +53,22 @@ def _blinks(chance: Chance, is_awake: Floats) -> tuple[Floats, list[float]]:
     return wave - dips, times_s
 
 
+def _closures(chance: Chance) -> Floats:
+    """The eyes rest shut for a while. The first row is each one's start, which is as a blink's."""
+    waves, free_s = np.zeros((2, len(chance.times_s))), 0.0
+    for at_s in sorted(chance.now_and_then(chance.scale(10, 50))) if chance.happens(0.35) else []:
+        if at_s < free_s:
+            continue
+        span, since_s = chance.near(at_s, 1, 20)
+        shut_s, rest = chance.scale(0.8, 15), min(chance.between(0.2, 1.4), 1)
+        shut = chance.about(1, 0.3) * special.expit(since_s / chance.scale(0.015, 0.1))
+        shut *= special.expit((shut_s - since_s) / chance.scale(0.025, 0.1))
+        shut *= rest + (1 - rest) * bump(since_s.clip(0), 0, chance.scale(0.2, 1.5))
+        waves[:, span] += shut * np.exp(-(since_s - 0.4).clip(0) / 0.45), shut
+        free_s = at_s + shut_s + 0.5
+    return waves
+
+
 def _gaze(
     chance: Chance, activity: Floats, is_dreaming: bool, with_blinks_s: list[float]
 ) -> Floats:
@@ -106,7 +122,8 @@ def _looks_down(chance: Chance, blink_times_s: list[float]) -> Floats:
 def draw_eyes(chance: Chance, head: Head, is_awake: Floats, is_dreaming: Floats) -> Eyes:
     """Each state is given by its share of every sample."""
     reach, size = chance.between(0.33, 0.7), chance.scale(3.5, 100 if head.is_dry else 60)
-    lid, times_s = _blinks(chance, is_awake * chance.happens(0.95))
+    closings, closures = is_awake * _closures(chance)
+    lid, times_s = _blinks(chance, is_awake * (closures < 0.1) * chance.happens(0.95))
     left, right = head.eye_fields(2, reach, chance.between(0, 0.7))
     upward = head.eye_fields(2, chance.about(reach, 0.2), chance.between(-0.2, 0.2)).sum(0)
     sideways = head.eye_fields(0, chance.about(1.2 * reach, 0.15), 0).sum(0)
@@ -117,7 +134,7 @@ def draw_eyes(chance: Chance, head: Head, is_awake: Floats, is_dreaming: Floats)
         [left + right, left - right, upward - chance.between(0, 1) * (left + right)]
     )
     fields *= np.exp(chance.random.normal(0, 0.1, (len(fields), 1)))  # No skull is a sphere.
-    blinks = size * fields @ np.array([lid, unequal, turn])
+    blinks = size * fields @ np.array([lid + closings, unequal, turn])
     vertical, horizontal = np.zeros((2, *blinks.shape))
     for gaze, field, most in ((vertical, upward, 0.6), (horizontal, sideways, 0.7)):
         for activity, dreams in ((is_awake, False), (is_dreaming, True)):
@@ -126,4 +143,5 @@ def draw_eyes(chance: Chance, head: Head, is_awake: Floats, is_dreaming: Floats)
                 gaze += np.outer(glance * field, _gaze(chance, activity, dreams, times_s))
     if chance.happens(0.5):
         vertical += np.outer(size * upward, _looks_down(chance, times_s))
+    vertical += np.outer(size * fields[:, 0], closures - closings)
     return Eyes(blinks, vertical, horizontal, times_s, lid)

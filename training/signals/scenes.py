@@ -15,15 +15,21 @@ from training.signals.head import Head, draw_head
 SAMPLE_COUNT = 10_240
 EVENT_CARE = 0.7
 _UNFORESEEN_S = 1.2  # Or the gates would have to take each blink for the first sign of a new state.
-# How likely each state is to come first, and second. Only blinks can start the blinks' gate.
-_FOR_BLINKS = (
-    {"awake": 80, "light_sleep": 5, "deep_sleep": 11, "ill": 4},
-    {"same": 40, "awake": 7, "rem": 2, "light_sleep": 8, "deep_sleep": 16, "ill": 27},
-)
-_FOR_LEADS = (
-    {"awake": 58, "rem": 16, "light_sleep": 9, "deep_sleep": 15, "ill": 2},
-    {"same": 39, "awake": 9, "rem": 14, "light_sleep": 14, "deep_sleep": 20, "ill": 4},
-)
+# For each network, how likely each state is to come first, and second.
+_STATES = {
+    "events": (
+        {"awake": 70, "light_sleep": 7, "deep_sleep": 20, "ill": 3},
+        {"same": 58, "awake": 12, "rem": 2, "light_sleep": 7, "deep_sleep": 14, "ill": 7},
+    ),
+    "blinks": (
+        {"awake": 80, "light_sleep": 5, "deep_sleep": 11, "ill": 4},
+        {"same": 45, "awake": 7, "rem": 2, "light_sleep": 8, "deep_sleep": 16, "ill": 22},
+    ),
+    "leads": (
+        {"awake": 58, "rem": 16, "light_sleep": 9, "deep_sleep": 15, "ill": 2},
+        {"same": 39, "awake": 9, "rem": 14, "light_sleep": 14, "deep_sleep": 20, "ill": 4},
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,11 @@ def _add_recorded_eyes(
     events[count:] *= share
 
 
-def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
+def draw_scene(seed: list[int], network: str) -> Scene:
     chance = Chance(seed, SAMPLE_COUNT)
-    has_leads = is_for_leads or chance.happens(0.3)
+    has_leads = network == "leads" or chance.happens(0.3)
     head = draw_head(chance, has_leads)
-    first, second = map(chance.pick, _FOR_LEADS if is_for_leads else _FOR_BLINKS)
+    first, second = map(chance.pick, _STATES[network])
     changed = np.clip((chance.times_s - chance.between(22, 42)) / chance.scale(0.1, 8), 0, 1)
     states = (
         [(first, 1 + 0 * changed)]
@@ -88,7 +94,7 @@ def draw_scene(seed: list[int], is_for_leads: bool) -> Scene:
         rest[count:] += lead_muscle(chance, head.lead_count)
     if has_leads and chance.happens(0.08):  # EEG that is far from the eyes.
         parts[:, :count] *= chance.scale(0.03, 1)
-    if is_for_leads and chance.happens(0.04):  # The headset slips, and the leads must start anew.
+    if chance.happens(0.04):  # The headset slips, and the patterns must be found anew.
         slipped = chance.near(chance.between(20, 50), 0, 200)[0]
         parts[:, :count, slipped] *= chance.random.normal(1, 0.5, (count, 1))
     is_eyeless = 1 - is_awake - is_dreaming

@@ -1,7 +1,7 @@
 """The default eye canceller, with or without eye leads.
 
 The signals are brain plus a few eye sources, each with a fixed pattern over the scalp. Least
-squares finds the patterns: of blinks from the EEG alone (_blinks), and of all eye movements from
+squares finds the patterns: of blinks from the EEG alone (_clusters), and of all eye movements from
 the leads (_leads). A small recurrent network decides when a source is eye (_source, _network).
 """
 
@@ -109,7 +109,7 @@ class EogStage:
         self.delay_samples = _lookahead(layout)[1]
         self.event_log = EventLog(KINDS, layout.eeg_count)
         states = allocate(Eyes)
-        self._rig, self._sources, gates, self._blinks, self._copies = states[0]
+        self._rig, self._sources, gates, self._blinks, self._copies, self._velocity = states[0]
         self._copies["is_possible"] = not layout.spared_channels
         _set_up(self._rig, layout, leads_only)
         self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
@@ -137,7 +137,7 @@ class EogStage:
     def restart(self, channel: int) -> None:
         self._blinks["pattern_uv"][:, channel] = self._blinks["count"][:, channel] = 0.0
         self._sources["cross_uv2"][..., channel] = self._sources["pattern_uv"][:, channel] = 0.0
-        self._copies["weights"][channel] = 0.0
+        self._copies["weights"][channel] = self._velocity["pattern_uv"][channel] = 0.0
         self._rig["has_moved"] = 1.0  # Or the past would hold the channel at 0.
 
     def status(self) -> StageStatus:

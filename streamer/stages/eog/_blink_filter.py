@@ -1,10 +1,10 @@
-"""The spatial filter that passes the blinks' pattern and least of all else."""
+"""The spatial filter that passes the blinks' pattern and least of all else (LCMV)."""
 
 import math
 
 from streamer.stages.eog._background import dot, invert_covariance, multiply
 from streamer.stages.eog._source import fit_check
-from streamer.stages.eog._state import PICKS, QUICK, SLOW, SOURCES, TINY, Blinks, Rig
+from streamer.stages.eog._state import PICKS, QUICK, SOURCES, TINY, Blinks, Rig, Source
 from streamer.support.compiled import Floats, Records, helper
 from streamer.support.lanes import lanes, store
 
@@ -44,20 +44,33 @@ def _invert_with_doubts(rig: Rig, pattern_uv: Floats) -> None:
 
 
 @helper
+def _solve(rig: Rig, source: Source, pattern_uv: Floats, other_uv: Floats) -> float:
+    """For the pattern a and another wave b, w = inv(C + bb') a, with w'Cw = 1. Returns w'a."""
+    inverse, turn = rig.joint_precision[:], source.check[:]
+    gain = multiply(inverse, pattern_uv, source.filter[:])
+    other_z2, overlap = multiply(inverse, other_uv, turn), dot(source.filter[:], other_uv)
+    share = overlap / (1 + other_z2)  # Sherman and Morrison's formula.
+    deviation = math.sqrt(max(gain - 2 * share * overlap + share**2 * other_z2, TINY))
+    for pick in range(PICKS):
+        source.filter[pick] = (source.filter[pick] - share * turn[pick]) / deviation
+    return max(dot(source.filter[:], pattern_uv), TINY)
+
+
+@helper
 def fit_blink_source(rig: Rig, blinks: Blinks, sources: Records) -> None:
-    """For the pattern a, w = inv(C) a, scaled (LCMV)."""
-    chosen, picked_uv, first = int(max(blinks.chosen, 0.0)), rig.scratch[:], int(rig.first_lead)
+    if blinks.chosen < 0:
+        return
+    chosen, picked_uv, first = int(blinks.chosen), rig.scratch[:], int(rig.first_lead)
     source, pattern_uv = sources[0], blinks.pattern_uv[chosen]
-    for pick in range(int(rig.pick_count) if blinks.chosen >= 0 else 0):
+    for pick in range(int(rig.pick_count)):
         rig.is_used[pick] = rig.is_ready[pick] * (blinks.count[chosen, int(rig.column[pick])] > 0)
     _gather_shunned(rig, sources)
     _invert_with_doubts(rig, pattern_uv)
     for pick in range(PICKS):
         picked_uv[pick] = rig.is_used[pick] * pattern_uv[int(rig.column[pick])]
-    height = math.sqrt(max(multiply(rig.joint_precision[:], picked_uv, source.filter[:]), TINY))
+    height = _solve(rig, source, picked_uv, blinks.other_uv[:])
     in_leads, common = 0.0, 0.0
     for pick in range(PICKS):
-        source.filter[pick] /= height
         source.loading_uv[pick] = picked_uv[pick] = picked_uv[pick] / height
         if pick >= first:
             in_leads, picked_uv[pick] = in_leads + source.filter[pick] * picked_uv[pick], 0.0
@@ -65,10 +78,8 @@ def fit_blink_source(rig: Rig, blinks: Blinks, sources: Records) -> None:
     source.is_live = height > 2 and length > 0
     if not source.is_live:
         return
-    for column in range(int(rig.column_count)):  # Shrunk where a few blinks hardly exceed the EEG.
-        seen_uv2 = blinks.count[chosen, column] * pattern_uv[column] ** 2 + TINY
-        chance = min(rig.usual_uv2[SLOW, column] / seen_uv2, 1.0)
-        source.pattern_uv[column] = (1 - chance**2) * pattern_uv[column] / height
+    for column in range(int(rig.column_count)):
+        source.pattern_uv[column] = pattern_uv[column] / height
     source.share = min(max(4 * in_leads - 1, 0.0), 1.0) if rig.needs_leads else 1.0
     fit_check(rig, source, picked_uv)
     blinks.usual_z = height * math.sqrt(source.visibility)

@@ -11,7 +11,7 @@ from streamer.stages.eog._background import (
 )
 from streamer.stages.eog._blink_filter import fit_blink_source
 from streamer.stages.eog._blinks import classify_past_event
-from streamer.stages.eog._copies import blend_copies, fit_copies, look_for_copies
+from streamer.stages.eog._copies import blend_copies, fit_copies, follow_leads, look_for_copies
 from streamer.stages.eog._events import detect_events
 from streamer.stages.eog._features import describe
 from streamer.stages.eog._leads import adapt, fit_lead_sources, share_lead_sizes
@@ -22,15 +22,17 @@ from streamer.stages.eog._source import (
     follow_source,
     limit_estimate,
     reset_source,
+    time_opening,
 )
 from streamer.stages.eog._state import PICKS, QUICK, SLOW, SOURCES, TINY, WARINESS, Blinks, Rig
+from streamer.stages.eog._velocity import add_velocity, fit_velocity
 from streamer.support.compiled import Floats, Records, helper, kernel
 from streamer.support.lanes import lanes, store
 
 _REFIT_FRAMES = 8
 _HEED = 4.0  # Later lead sources hold more brain, and shut once the first one shows sleep.
 _BRIDGE_S = 0.08
-_EXCURSIONS_S = 1.2, 12.0, 100.0
+_EXCURSIONS_S = 1.2, 12.0
 
 
 @helper
@@ -121,6 +123,7 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
                 fit_copies(rig, state.copies)
             if rig.ready_leads:
                 share_lead_sizes(rig, sources)
+            time_opening(rig, sources[0])
             for index in range(SOURCES):
                 if sources[index].is_live:
                     limit_estimate(rig, sources[index])
@@ -134,11 +137,13 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
             detect_events(rig, sources, notes)
             rig.position, rig.frames = 0.0, rig.frames + 1
         _advance(rig, sources, due)
+        follow_leads(rig, state.copies, due)
         for column in range(len(found)):
             carry_uv = rig.carry_uv[column]
             rig.estimate_uv[column] = carry_uv
             rig.carry_uv[column] = keep * carry_uv if abs(carry_uv) > 1e-9 else 0.0
         _add_estimates(rig, sources, 1.0, rig.estimate_uv[:])
+        add_velocity(rig, sources[0], state.velocity, rig.estimate_uv[: len(found)])
         if state.copies.share:
             blend_copies(rig, state.copies, rig.estimate_uv[:])
         for column in range(len(found)):
@@ -146,4 +151,6 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
             is_wanted = rig.is_enabled[column] and not math.isnan(value_uv)
             found[column] = rig.estimate_uv[column] if is_wanted else 0.0
             values[column] = value_uv - found[column]
+        if not rig.position:
+            fit_velocity(rig, state.velocity, values[: len(found)])
         notes.now_samples += 1

@@ -13,7 +13,7 @@ from streamer.support.lanes import lanes, store
 _MOST_MISFIT = 0.025  # Of the blinks' power. The inverse's loading alone makes up to half of that.
 _LEAST_EXPLAINED = 0.4
 _LEAST_CALM_S = 8.0  # At first, the covariance between events still holds the first blinks.
-_FADE_S = 2.0
+_FADE_S, _MEAN_S = 2.0, 100.0
 _FIRST_VARIANCE, _WANDER = 1e4, 1e-7  # Of the weights, at first and in a frame.
 
 
@@ -64,7 +64,16 @@ def fit_copies(rig: Rig, copies: Copies) -> None:
 
 
 @helper
+def follow_leads(rig: Rig, copies: Copies, steps_uv: Floats) -> None:
+    """Their drift was added with them, so it is put back."""
+    keep = 1 - rig.step_s / min(_MEAN_S, rig.ready_s + 2)
+    for pick in range(int(rig.first_lead), int(rig.pick_count)):
+        step_uv = steps_uv[pick] + rig.is_ready[pick] * rig.drift_uv[int(rig.column[pick])]
+        copies.leads_uv[pick] = keep * (copies.leads_uv[pick] + step_uv) + TINY
+
+
+@helper
 def blend_copies(rig: Rig, copies: Copies, estimate_uv: Floats) -> None:
     for column in range(int(rig.eeg_count)):
-        plain_uv = dot(copies.weights[column], rig.excursion_uv[2])
+        plain_uv = dot(copies.weights[column], copies.leads_uv[:])
         estimate_uv[column] += copies.share * (plain_uv - estimate_uv[column])

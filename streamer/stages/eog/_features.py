@@ -15,7 +15,7 @@ _SLOW_S, _LEVEL_S = 1.2, 6.0
 
 
 @helper
-def _follow_drift(rig: Rig, source: Source, unseen_rise: float) -> None:
+def _follow_unseen_level(rig: Rig, source: Source, unseen_rise: float) -> None:
     """A slow level that the leads show and the scalp does not is an electrode's, and no gaze."""
     level, shown = source.levels[0], source.levels[1]
     unseen = min(abs(level), max(math.copysign(1.0, level) * (level - shown), 0.0))
@@ -56,7 +56,7 @@ def describe(rig: Rig, source: Source, blinks: Blinks) -> None:
             now, source.power[at], source.usual[at], source.below_share[at], rig.frame_s, 10.0
         )
     if rig.ready_leads:
-        _follow_drift(rig, source, rise - change)
+        _follow_unseen_level(rig, source, rise - change)
     else:
         source.drift = source.unseen = 0.0
     _follow_misfit(rig, source)

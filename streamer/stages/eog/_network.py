@@ -34,6 +34,8 @@ SLOWEST_HZ, FASTEST_HZ = 0.05, 20.0  # Inverse time constants: of the baseline, 
 SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": 0.12}  # A gaze may be held, but a blink ends.
 TIGHTEST_LIMIT = 3.0  # Deviations.
 LEAST = {"blinks": 0.9, "leads": 0.0}  # Deviations. The leads also show the smallest glances.
+_LONGEST_S, _HANDOVER_S = 0.5, 0.1
+_MUSCLE_Z2 = 3.0
 _SUMS = 4 * UNITS
 
 
@@ -128,13 +130,18 @@ def gate(source: Source, lookahead: int) -> float:
 def aim_controls(source: Source, lookahead: int, samples: float) -> None:
     """Make the controls glide to the network's outputs within so many samples."""
     outputs, aims, total = source.outputs[lookahead * CONTROLS :], source.control_steps, 1.0
-    aims[GATE] = _opening(outputs[GATE])
-    aims[BASELINE_HZ] = SLOWEST_HZ + FASTEST_HZ / (1 + math.exp(-outputs[BASELINE_HZ]))
+    # The baseline takes over from a gate that is open for too long, and then the gate shuts.
+    overdue = min(max(source.open_s - _LONGEST_S, 0.0), 2.0)
+    baseline = outputs[BASELINE_HZ] + overdue / _HANDOVER_S
+    aims[GATE] = _opening(outputs[GATE] - overdue / (3 * _HANDOVER_S))
+    aims[BASELINE_HZ] = SLOWEST_HZ + FASTEST_HZ / (1 + math.exp(-baseline))
     aims[RELEASE_HZ] = source.slowest_release_hz + FASTEST_HZ / (1 + math.exp(-outputs[RELEASE_HZ]))
     for at in (UPPER_LIMIT, LOWER_LIMIT):  # Reciprocals. A gate that sees ahead needs none.
         aims[at] = 0.0 if lookahead else _opening(outputs[at]) / TIGHTEST_LIMIT
     for at in range(MIX, CONTROLS):  # A softmax, in which the source as it is has a logit of 0.
         aims[at] = math.exp(min(outputs[at], 50.0))
+        if at == CONTROLS - 1:  # The slowest smoother takes over while muscle fills the source.
+            aims[at] *= max(source.usual[1] / _MUSCLE_Z2, 1.0)
         total += aims[at]
     for at in range(CONTROLS):
         aims[at] = (aims[at] / (total if at >= MIX else 1.0) - source.controls[at]) / samples

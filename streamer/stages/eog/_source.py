@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from streamer.stages.eog._background import dot, multiply
+from streamer.stages.eog._network import DEAD_ZONE, gate
 from streamer.stages.eog._state import (
     BASELINE_HZ,
     CONTROLS,
@@ -18,6 +19,7 @@ from streamer.stages.eog._state import (
     LOWER_LIMIT,
     MIX,
     PICKS,
+    QUICK,
     RELEASE_HZ,
     SMOOTHERS,
     TINY,
@@ -30,6 +32,7 @@ from streamer.support.lanes import lanes, store
 
 # Each corner, and whether the smoother makes up for its lag, at the price of a slower roll-off.
 _SMOOTHERS = ((14.0, True), (6.0, True), (20.0, False), (5.0, False))
+_RISING_Z, _PACE_WITH_LEADS = 4.5, 0.33
 _NEW_RELEASE = 12.0  # A lead may have come back in a glance, so the memory grows from nothing.
 _REACH_Z, _REIN_S = 4.0, 0.12  # By which the estimate may exceed the source, and for how long.
 
@@ -116,6 +119,16 @@ def limit_estimate(rig: Rig, source: Source) -> None:
         change_uv = rig.frame_s / _REIN_S * over * source.loading_uv[pick]
         source.excess_uv[pick] -= opening * change_uv
         source.held_uv[pick] -= (1 - opening) * change_uv
+
+
+@helper
+def time_opening(rig: Rig, source: Source) -> None:
+    """A blink ends, but eyes may stay shut. An open gate would then take their alpha."""
+    is_rising = dot(source.filter[:], rig.picked_band_uv[QUICK]) > _RISING_Z
+    is_open, pace = gate(source, int(rig.lookahead)) > DEAD_ZONE, 1.0
+    if rig.ready_leads:  # The source holds little brain, so only a lasting rebound is cut short.
+        is_open, pace = eye(source) < 0, _PACE_WITH_LEADS
+    source.open_s = source.open_s + pace * rig.frame_s if is_open and not is_rising else 0.0
 
 
 @helper

@@ -20,8 +20,8 @@ BLINKNESS = len(LOOKAHEADS_S) * CONTROLS  # After the controls come two log odds
 WARINESS = BLINKNESS + 1  # and of non-REM sleep or disease.
 OUTPUTS = WARINESS + 1
 FEATURES, UNITS, MIDDLE = 33, 48, 32
-WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 76, 64
-JUDGES = 3  # Classifiers. On real events they differ, and their mean errs less.
+WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 78, 64
+JUDGES = 4  # Classifiers. On real events they differ, and their mean errs less.
 
 ByPick = Annotated[Floats, (PICKS,)]
 ByBand = Annotated[Floats, (3, ROW_LENGTH)]
@@ -101,7 +101,7 @@ class Rig:
     target_uv: Row
 
     is_enabled: Row
-    excursion_uv: Annotated[Floats, (3, PICKS)]  # From mean levels with ever longer memories.
+    excursion_uv: Annotated[Floats, (2, PICKS)]  # From a recent mean level, and a lasting one.
     blink_uv: ByPick  # The blink estimate, and the steps that it leaves.
     left_step_uv: ByPick
     estimate_uv: Row
@@ -119,6 +119,7 @@ class Source:
     pattern_uv: Row
     share: float  # Of it that is subtracted.
     slowest_release_hz: float
+    open_s: float  # For which the gate has been open since the source last rose.
     least: float  # A smaller estimate is not subtracted.
     unseen: float  # The power of the slow level that the scalp does not show: over 1 in a drift.
     usual_unseen: float
@@ -197,12 +198,27 @@ class Blinks:
     fitting_frame: float  # Of the last blink that had the pattern in use.
     verdict: float  # The last event's log odds, fading.
 
+    other_uv: ByPick  # The last wave in the source, if it had another pattern. It fades.
     usual_z: float  # The usual blink's height in the EEG.
     chosen: float  # The cluster in use, or -1.
     best_evidence: float  # That it has had.
+    joined_frame: Annotated[Floats, (CLUSTERS,)]  # Of the last event in each.
     evidence: Annotated[Floats, (CLUSTERS,)]
     pattern_uv: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
     count: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
+
+
+class Velocity:
+    """Of the blink estimate, in which a usual blink has a height of 1."""
+
+    smooth: float
+    now: float  # The estimate less its smoothed self.
+    pattern_uv: Row
+    last: float  # A frame ago,
+    last_uv: Row  # and the cleaned EEG then.
+    passed: float  # Both high-passed.
+    passed_uv: Row
+    energy_s: float
 
 
 class Copies:
@@ -212,6 +228,7 @@ class Copies:
     is_found: float
     share: float  # Of the estimate.
     blink: ByPick  # Its pattern in the leads, times their precision.
+    leads_uv: ByPick  # From their mean level.
     gain: ByPick
     spread: PickByPick  # The weights' covariance.
     weights: Annotated[Floats, (ROW_LENGTH, PICKS)]
@@ -225,3 +242,4 @@ class Eyes:
     gates: Annotated[GateWeights, (2,)]  # The blinks', and the leads'.
     blinks: Blinks
     copies: Copies
+    velocity: Velocity

@@ -121,6 +121,13 @@ def _describe(rig: Rig, blinks: Blinks, frame: int, top: int) -> None:
     out[25] = 2 * squash(rig.usual_uv2[SLOW, column] / rig.usual_uv2[QUICK, column]) - 2.5
     out[26] = 1.5 * squash(20 * blinks.unexplained_share) - 1.5
     out[27] = squash(blinks.unexplained_z2) - 1
+    for pick in range(int(rig.first_lead), int(rig.pick_count)):  # The lead that shows it best.
+        lead = int(rig.column[pick])
+        size_z = abs(blinks.event_uv[lead]) / math.sqrt(rig.usual_uv2[SLOW, lead] + TINY)
+        if not math.isnan(size_z):
+            ratio = size_z / blinks.scores[frame % FRAMES]
+            out[28], out[29] = 1, max(out[29], 2 * squash(2 * ratio))
+    out[29] -= 2 * out[28]
 
 
 @helper
