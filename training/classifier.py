@@ -1,6 +1,8 @@
-"""Trains the classifier that tells finished blinks from other lone waves."""
+"""Trains the classifiers: of finished blinks among other lone waves, and of sleep."""
 
+import numpy as np
 import torch
+from scipy import optimize
 
 from streamer.stages.eog._state import EVENT_FEATURES, EVENT_UNITS, MIDDLE
 from streamer.support.compiled import Floats
@@ -43,3 +45,15 @@ def train_classifier(events: Floats, steps: int) -> torch.nn.Sequential:
 
     descend("events", network, loss, steps)
     return network
+
+
+def fit_sleep(moments: Floats) -> Weights:
+    """Logistic regression."""
+    features, is_eyeless = np.column_stack([moments[:, :-1], np.ones(len(moments))]), moments[:, -1]
+
+    def loss(weights: Floats) -> float:
+        log_odds = features @ weights
+        return float(np.mean(np.logaddexp(0, log_odds) - is_eyeless * log_odds))
+
+    found = optimize.minimize(loss, np.zeros(features.shape[1])).x
+    return {"sleep.last": found[:, None].astype(np.float32)}

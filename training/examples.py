@@ -16,6 +16,7 @@ from streamer.stages.eog._state import (
     FEATURES,
     LOOKAHEADS_S,
     PICKS,
+    SLEEP_FEATURES,
     SOURCES,
 )
 from streamer.stages.eog._waves import FLANK_S
@@ -38,6 +39,7 @@ class Played(NamedTuple):
     filters: Singles
     steps: Singles
     events: Floats
+    sleep: Singles
 
 
 class Track(NamedTuple):
@@ -55,8 +57,9 @@ class Track(NamedTuple):
 
 
 @numba.njit  # type: ignore[untyped-decorator]
-def _play(state: Any, signals: Floats, features: Any, filters: Any, steps: Any, events: Any) -> int:
+def _play(state: Any, signals: Floats, kept: Any) -> int:
     states, logs, line = state
+    features, filters, steps, events, sleep = kept
     sources, blinks = states[0].sources[:], states[0].blinks
     artifact, count = np.zeros((1, int(states[0].rig.eeg_count))), 0
     for sample in range(len(signals)):
@@ -69,6 +72,8 @@ def _play(state: Any, signals: Floats, features: Any, filters: Any, steps: Any, 
             steps[sample, index] = sources[index].step if sources[index].is_live else np.nan
             for at in range(FEATURES):
                 features[sample, index, at] = sources[index].inputs[at]
+        for at in range(SLEEP_FEATURES):
+            sleep[sample, at] = states[0].sleep.features[at]
         if blinks.event_frame != before and blinks.event_height_uv:
             events[count, 0], events[count, 1] = blinks.event_frame, blinks.event_column
             events[count, 2] = blinks.event_height_uv
@@ -88,8 +93,10 @@ def play(scene: Scene, weights: Weights) -> Played:
         np.zeros((length, SOURCES, *shape), np.float32) for shape in ((FEATURES,), (PICKS,), ())
     )
     events = np.zeros((length // 16, 3 + EVENT_FEATURES))
-    count = _play(stage._state, scene.signals.copy(), features, filters, steps, events)
-    return Played(list(stage._rig["column"].astype(int)), features, filters, steps, events[:count])
+    sleep = np.zeros((length, SLEEP_FEATURES), np.float32)
+    count = _play(stage._state, scene.signals.copy(), (features, filters, steps, events, sleep))
+    columns = list(stage._rig["column"].astype(int))
+    return Played(columns, features, filters, steps, events[:count], sleep)
 
 
 def labelled_events(scene: Scene, played: Played) -> Floats:
@@ -111,6 +118,11 @@ def labelled_events(scene: Scene, played: Played) -> Floats:
     is_upward = scene.blinks[tops].sum(0)[columns] * played.events[:, 2] > 0
     is_alike = ~is_blink & is_upward & (blink_share + gaze_share > 0.55)
     return np.column_stack([played.events[:, 3:], is_blink, is_alike, scene.care[peaks]])
+
+
+def labelled_sleep(scene: Scene, played: Played) -> Floats:
+    """The features of sleep now and then, once they have settled, and whether eyes are still."""
+    return np.column_stack([played.sleep, scene.care == 1])[round(8 * scene.rate_hz) :: 100]
 
 
 def _unit(rest_steps: Floats, eye_steps: Floats, rate_hz: float) -> Floats:

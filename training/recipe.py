@@ -1,4 +1,4 @@
-"""First the classifier, then both gates side by side. Every draw is seeded."""
+"""First the classifiers, then both gates side by side. Every draw is seeded."""
 
 import logging
 import multiprocessing
@@ -23,19 +23,21 @@ from streamer.stages.eog._state import (
     WARINESS,
 )
 from streamer.support.compiled import Floats
-from training.classifier import classifier_weights, new_classifier, train_classifier
-from training.examples import Track, Weights, labelled_events, play, tracks
+from training.classifier import classifier_weights, fit_sleep, new_classifier, train_classifier
+from training.examples import Track, Weights, labelled_events, labelled_sleep, play, tracks
 from training.gate_training import train_gate
-from training.signals.scenes import draw_scene
+from training.signals.scenes import Scene, draw_scene
 
 GATES = ("blinks", "leads")
 # Mean and deviation. The classifier is less right on real people, so no gate may lean on it fully.
 _MISJUDGED_LOG_ODDS = -0.3, 1.3
 _ALL_NIGHT_LOG_ODDS = 2.0  # So that it errs in a minute of sleep as it may once in a night.
+_RASH_SHARE = 0.4  # Of the sleepers, in whom the leads' patterns are fitted to slow waves.
 # A gain and an offset on some outputs' logits. These were chosen on recordings.
 _HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
 _CALIBRATION = [
     ("events", np.array([0]), 1.0, 0.5),
+    ("sleep", np.array([0]), 2.0, 0.9),
     ("blinks", _HEADS + GATE, 1.0, 0.15),
     ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
     ("blinks", np.array([WARINESS]), 2.0, 2.0),
@@ -55,6 +57,7 @@ _CALIBRATION = [
 class Recipe:
     seed: int = 0
     event_scenes: int = 6000
+    sleep_scenes: int = 1200
     event_steps: int = 12_000
     gate_steps: int = 54_000
     rounds: int = 16
@@ -78,20 +81,42 @@ def some_events(recipe: Recipe, half: int) -> Floats:
     return np.vstack(rows).astype(np.float32)
 
 
+def some_sleep(recipe: Recipe, half: int) -> Floats:
+    start_process(recipe.seed)
+    weights, rows = classifier_weights(new_classifier()), []
+    for number in range(half, recipe.sleep_scenes, 2):
+        scene = draw_scene([recipe.seed, 3, number], "leads")
+        rows.append(labelled_sleep(scene, play(scene, weights)))
+    return np.vstack(rows)
+
+
 def one_judge(recipe: Recipe, events: Floats, number: int) -> Weights:
     start_process(recipe.seed * JUDGES + number)
     return classifier_weights(train_classifier(events, recipe.event_steps))
 
 
-def one_gate(recipe: Recipe, classifier: Weights, name: str) -> Weights:
+def _fallible(weights: Weights, scene: Scene, seed: list[int], name: str) -> Weights:
+    """The networks as they may err on a real person, so that a gate learns to recover."""
+    random, changed = (
+        np.random.default_rng(seed),
+        {key: each.copy() for key, each in weights.items()},
+    )
+    changed["events.last"][:, -1] += random.normal(*_MISJUDGED_LOG_ODDS)
+    changed["events.last"][:, -1] += _ALL_NIGHT_LOG_ODDS * (scene.care[0] == 1)
+    if name == "leads" and scene.care.max() == 1 and random.random() < _RASH_SHARE:
+        changed["leads.last"][-1, _HEADS + GATE] += 8
+        changed["leads.last"][-1, WARINESS] -= 20
+        changed["sleep.last"][-1] -= 20
+    return changed
+
+
+def one_gate(recipe: Recipe, classifiers: Weights, name: str) -> Weights:
     def new_tracks(round_number: int, weights: Weights) -> list[Track]:
         found, is_for_leads = [], name == "leads"
         for number in range(recipe.scenes_a_round):
             seed = [recipe.seed, 1 + is_for_leads, round_number, number]
-            scene, last = draw_scene(seed, name), classifier["events.last"].copy()
-            last[:, -1] += np.random.default_rng([*seed, 1]).normal(*_MISJUDGED_LOG_ODDS)
-            last[:, -1] += _ALL_NIGHT_LOG_ODDS * (scene.care[0] == 1)
-            played = play(scene, {**classifier, **weights, "events.last": last})
+            scene = draw_scene(seed, name)
+            played = play(scene, _fallible({**classifiers, **weights}, scene, [*seed, 1], name))
             found += tracks(scene, played, is_for_leads)
         return found
 
@@ -114,6 +139,7 @@ def train(recipe: Recipe) -> Weights:
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         events = np.vstack(list(pool.map(partial(some_events, recipe), range(2))))
         judges = list(pool.map(partial(one_judge, recipe, events), range(JUDGES)))
-        classifier = {name: np.vstack([each[name] for each in judges]) for name in judges[0]}
-        blinks, leads = pool.map(partial(one_gate, recipe, classifier), GATES)
-    return calibrated({**classifier, **blinks, **leads})
+        classifiers = {name: np.vstack([each[name] for each in judges]) for name in judges[0]}
+        classifiers |= fit_sleep(np.vstack(list(pool.map(partial(some_sleep, recipe), range(2)))))
+        blinks, leads = pool.map(partial(one_gate, recipe, classifiers), GATES)
+    return calibrated({**classifiers, **blinks, **leads})

@@ -50,7 +50,9 @@ def test_training_makes_the_same_estimate_as_the_stage(lookahead):
 def test_a_short_recipe_is_seeded_and_fills_every_layer():
     from training.recipe import Recipe, train
 
-    recipe = Recipe(event_scenes=60, event_steps=400, gate_steps=6, rounds=2, scenes_a_round=10)
+    recipe = Recipe(
+        event_scenes=60, sleep_scenes=20, event_steps=400, gate_steps=6, rounds=2, scenes_a_round=10
+    )
     one, same = train(recipe), train(recipe)
     assert {name: each.shape for name, each in one.items()} == {
         name: each.shape for name, each in shipped_weights().items()

@@ -169,6 +169,18 @@ def rem(chance: Chance, head: Head) -> Brain:
     return Brain(field + _rhythm(chance, head, 4, 9, 1), sawtooth)
 
 
+def _slow_oscillation(chance: Chance, head: Head) -> Floats:
+    """Most of the cortex takes part, so the lower head has the opposite sign.
+
+    Eye leads then share it with the EEG through their reference, as closely as they share the eyes.
+    """
+    axis = chance.random.normal([0, 0.5, 1], [0.15, 0.4, 0.3])
+    spectrum = chance.hz / np.hypot(chance.hz, chance.scale(0.2, 0.9))
+    spectrum /= np.hypot(1, chance.hz / chance.scale(0.7, 2)) ** chance.between(1.2, 2.5)
+    wave = chance.noise(spectrum) * np.exp(chance.between(0, 0.4) * chance.wander(0.2))
+    return np.outer(head.positions @ axis, wave)
+
+
 def light_sleep(chance: Chance, head: Head) -> Brain:
     field = _background(chance, head, chance.between(1.5, 3), chance.scale(0.3, 2))
     events, size = _transients(chance, head, {evoked: 1}, 20, 10), chance.scale(0.8, 2)
@@ -176,14 +188,16 @@ def light_sleep(chance: Chance, head: Head) -> Brain:
         events += _transients(
             chance, head, {k_complex: 1}, chance.scale(6, 30), chance.scale(3, 11)
         )
+    field += chance.scale(0.1, 1.5) * _slow_oscillation(chance, head)
     return Brain(size * (field + _rhythm(chance, head, 11, 15, 1)), size * events)
 
 
 def deep_sleep(chance: Chance, head: Head) -> Brain:
     field = _background(chance, head, chance.between(1.9, 4.2), chance.scale(0.4, 1.5))
     field += _rhythm(chance, head, 10, 15, 0.4)
-    if chance.happens(0.2):  # Alpha in deep sleep, as older people have.
-        field += _rhythm(chance, head, 7, 11, 1)
+    if chance.happens(0.3):  # Older people have lower slow waves, and alpha among them.
+        field += _rhythm(chance, head, 7, 11, 1) + _rhythm(chance, head, 4, 8, 0.7)
+    field += chance.happens(0.7) * chance.scale(0.7, 5) * _slow_oscillation(chance, head)
     gap_s, height, size, events = (
         chance.scale(2, 15),
         chance.scale(1.5, 9),

@@ -112,9 +112,9 @@ def draw_filters(chance: Chance, head: Head) -> Callable[[Floats], Floats]:
     if chance.happens(0.6):
         corner_hz = chance.scale(20, 60) if chance.happens(0.9) else chance.scale(11, 20)
         response *= butterworth(4, corner_hz, "low", chance.happens(0.5))
-    if head.lead_count and chance.happens(0.45):
+    if head.lead_count and chance.happens(0.5):
         response[-head.lead_count :] *= butterworth(
-            3, chance.scale(3, 30), "low", chance.happens(0.15)
+            3, chance.scale(2.5, 25), "low", chance.happens(0.15)
         )
     gains = chance.sign() if chance.happens(0.5) else 1
     response = response * gains * np.exp(chance.random.normal(0, 0.05, (len(response), 1)))

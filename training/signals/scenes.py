@@ -52,13 +52,15 @@ def _add_recorded_eyes(
 ) -> None:
     """An experiment: the eyes that some leads show are added to the EEG at any size."""
     count = len(head.labels)
-    if chance.happens(0.7):  # With their slow background, which came from another person.
-        sections = signal.butter(4, chance.between(6, 14), fs=chance.rate_hz, output="sos")
-        parts[1, count:] += signal.sosfilt(sections, np.roll(rest[count:], SAMPLE_COUNT // 2, 1))
     coupling = chance.random.normal(0, chance.scale(0.2, 6), (count, head.lead_count))
-    if chance.happens(0.6):  # Falling off to the back, as on a head.
+    if chance.happens(0.8):  # Falling off to the back, as on a head.
         eyes = parts.sum(0)
         coupling = eyes[:count] @ np.linalg.pinv(eyes[count:], 0.03) * chance.scale(0.5, 3)
+        # Their slow background comes too. If it outweighed the EEG, it would be like deep sleep.
+        sections = signal.butter(4, chance.between(6, 14), fs=chance.rate_hz, output="sos")
+        slow = signal.sosfilt(sections, np.roll(rest[count:], SAMPLE_COUNT // 2, 1))
+        ratio = (np.diff(coupling @ slow).std(1) / np.diff(rest[:count]).std(1)).max()
+        parts[1, count:] += slow * min(chance.scale(0.2, 0.8) / (ratio + 1e-9), 2)
     parts[:, :count] = coupling @ parts[:, count:]
     rest[count:] *= (share := chance.scale(0.005, 0.3))
     events[count:] *= share
@@ -85,7 +87,7 @@ def draw_scene(seed: list[int], network: str) -> Scene:
     eyes = draw_eyes(chance, head, is_awake, is_dreaming)
     rest = head.wiring @ (field + electrode_noise(chance, head, is_awake, eyes.lid))
     events, parts, count = head.wiring @ events, head.wiring @ np.array(eyes[:3]), len(head.labels)
-    if has_leads and first == "awake" and second == "same" and chance.happens(0.4):
+    if has_leads and first == "awake" and second == "same" and chance.happens(0.45):
         _add_recorded_eyes(chance, head, rest, events, parts)
     elif has_leads and chance.happens(0.45):  # Well-placed bipolar leads hold little brain.
         rest[count:] *= (share := chance.scale(0.07, 0.7))

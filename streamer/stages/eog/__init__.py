@@ -109,16 +109,18 @@ class EogStage:
         self.delay_samples = _lookahead(layout)[1]
         self.event_log = EventLog(KINDS, layout.eeg_count)
         states = allocate(Eyes)
-        self._rig, self._sources, gates, self._blinks, self._copies, self._velocity = states[0]
+        self._rig, self._sources, gates, self._blinks, *others = states[0]
+        self._copies, self._velocity, sleep = others
         self._copies["is_possible"] = not layout.spared_channels
         _set_up(self._rig, layout, leads_only)
         self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
         self._blinks["blink_frame"] = self._blinks["fitting_frame"] = -np.inf
         for name, values in (("slowest_release_hz", SLOWEST_RELEASE_HZ), ("least", LEAST)):
             self._sources[name], self._sources[name][0] = values["leads"], values["blinks"]
+        networks = {"blinks": gates[0], "leads": gates[1], "events": self._blinks, "sleep": sleep}
         for name, matrix in weights.items():
             network, layer = name.split(".")
-            {"blinks": gates[0], "leads": gates[1], "events": self._blinks}[network][layer] = matrix
+            networks[network][layer] = matrix
         line = np.zeros((self.delay_samples + 1, PICKS + layout.eeg_count))
         line[:, PICKS:] = np.nan
         self._state = states, self.event_log.notes, line

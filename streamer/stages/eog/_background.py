@@ -10,6 +10,7 @@ _HELD_S = 0.03  # A channel's last value stands in for it this long.
 _POP_RATIO, _POP_MEMORY_S = 10.0, 3.0  # No eye makes a step so far beyond the recent ones.
 _SETTLING_S = 0.5, 2.0  # A channel that came back waits for calm: a blink is no baseline.
 _DRIFT_S = 6.0, 30.0  # The mean slope over this time is the drift: at first, and in the end.
+_PROOF_S = 1.0  # A rise counts this late, or a gap at a blink's peak would leave a false drift.
 _HIGHPASS_HZ, _LOWPASS_HZ = (0.8, 2.5), 12.0
 _POWER_S = 0.06
 _QUANTILE = 0.35  # Eye events lift the upper quantiles only.
@@ -92,7 +93,10 @@ def _follow_drift(rig: Rig) -> None:
         wait_s = _SETTLING_S[0] if is_calm or rig.is_settled[column] else _SETTLING_S[1]
         rig.is_settled[column] = rig.present_s[column] > wait_s
         share = rig.step_s / min(_DRIFT_S[0] + rig.age_s[column] / 3, _DRIFT_S[1])
-        rig.drift_uv[column] += rig.is_settled[column] * share * rig.rise_uv[column]
+        unproven_uv = rig.is_settled[column] * (rig.unproven_uv[column] + rig.rise_uv[column])
+        proven_uv = rig.frame_s / _PROOF_S * unproven_uv
+        rig.drift_uv[column] += share * proven_uv
+        rig.unproven_uv[column] = unproven_uv - proven_uv + TINY
 
 
 @helper

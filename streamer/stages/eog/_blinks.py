@@ -10,32 +10,19 @@ from streamer.stages.eog._clusters import (
     doubt_clusters,
     fade_evidence,
 )
-from streamer.stages.eog._network import gate, run_classifier
+from streamer.stages.eog._network import run_classifier
 from streamer.stages.eog._state import FRAMES, TINY, Blinks, Rig, Source
 from streamer.stages.eog._waves import find_wave
 from streamer.support.compiled import helper
 
 _RECENT_S, _VERDICT_S = 20.0, 2.5
 _MOST_LOG_ODDS = 6.0  # Of real events, the classifier is never surer.
-_CONFIRMED_LOG_ODDS = 3.5  # If the leads and the gate showed a blink, however it lies on the scalp.
 _SHUNNED_SHARE, _SHUNNED_S = 0.3, 8.0  # Of a wave's height, which is about its RMS in the band.
 
 
 @helper
 def _chance(log_odds: float) -> float:
     return (1 + math.tanh(log_odds / 2)) / 2
-
-
-@helper
-def _size_in_leads(rig: Rig, blinks: Blinks, source: Source) -> float:
-    """Against a usual blink, as far as the source reads the leads."""
-    size, usual = 0.0, TINY
-    for pick in range(int(rig.pick_count)):
-        column = int(rig.column[pick])
-        usual += source.filter[pick] * blinks.pattern_uv[int(blinks.chosen), column]
-        if pick >= rig.first_lead and not math.isnan(blinks.event_uv[column]):
-            size += source.filter[pick] * blinks.event_uv[column]
-    return size / usual
 
 
 @helper
@@ -82,14 +69,11 @@ def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float
         removed_uv = rig.estimate_uv[int(rig.column[pick])]
         blinks.other_uv[pick] = (1 - rig.frame_s / _SHUNNED_S) * blinks.other_uv[pick] + TINY
         blinks.removed_uv[int(rig.frames - delay_s / rig.frame_s) % FRAMES, pick] = removed_uv
-    blinks.gates[int(rig.frames) % FRAMES] = source.is_live * gate(source, 0)
     top = find_wave(rig, blinks)
     if top < 0:
         return
     frame = int(blinks.event_frame)
     log_odds = min(run_classifier(blinks), _MOST_LOG_ODDS)
-    if blinks.gates[frame % FRAMES] > 0.85 and _size_in_leads(rig, blinks, source) > 0.5:
-        log_odds = max(log_odds, _CONFIRMED_LOG_ODDS)
     blinks.recent_events += 1
     blinks.rejected += log_odds < 0
     _pass_verdict(rig, blinks, source, log_odds)

@@ -89,7 +89,7 @@ def _agreement(rig: Rig, sources: Records, picked_uv: Floats) -> float:
 
 
 @helper
-def adapt(rig: Rig, sources: Records) -> None:
+def adapt(rig: Rig, sources: Records, sleep_log_odds: float) -> None:
     """Once a frame. The band lags, so it goes with the gates that look furthest ahead."""
     passed_uv, band_uv, picked_uv = rig.regressed_uv[0], rig.regressed_uv[1], rig.scratch[:]
     keep, follow, blink = 1 - rig.frame_s / _HIGHPASS_S, rig.frame_s / _LOWPASS_S, sources[0]
@@ -98,18 +98,24 @@ def adapt(rig: Rig, sources: Records) -> None:
         band_uv[column] += follow * (passed_uv[column] - band_uv[column])
     for pick in range(PICKS):
         picked_uv[pick] = rig.is_ready[pick] * band_uv[int(rig.column[pick])]
-    agreement = 0.0
+    agreement, pace = 0.0, min(max(-sleep_log_odds, 0.0), 1.0)  # Slow waves must shape no pattern.
     for index in range(1, SOURCES):
         source = sources[index]
         size = dot(source.filter[:], picked_uv)
         energy = (gate(source, len(LOOKAHEADS_S) - 1) ** 2 * size) ** 2
-        if energy < 0.5:
+        if energy < 0.5 or not pace:
             continue
         agreement = agreement or _agreement(rig, sources, picked_uv)
         blink_z = abs(dot(blink.filter[:], picked_uv)) + 2  # With its noise.
         blink_share = min(abs(blink_z * dot(source.filter[:], blink.loading_uv[:]) / size), 1.0)
         discount = agreement / (1 + energy / _LARGEST_Z**2 + _BLINK_DISCOUNT * blink_share**2)
-        _add(rig, source, picked_uv, rig.frame_s / (1 + (_ACTIVE_Z**2 / energy) ** 2), discount)
+        _add(
+            rig,
+            source,
+            picked_uv,
+            pace * rig.frame_s / (1 + (_ACTIVE_Z**2 / energy) ** 2),
+            discount,
+        )
 
 
 @helper

@@ -21,6 +21,7 @@ WARINESS = BLINKNESS + 1  # and of non-REM sleep or disease.
 OUTPUTS = WARINESS + 1
 FEATURES, UNITS, MIDDLE = 33, 48, 32
 WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 78, 64
+SLEEP_FEATURES = 5
 JUDGES = 4  # Classifiers. On real events they differ, and their mean errs less.
 
 ByPick = Annotated[Floats, (PICKS,)]
@@ -87,6 +88,7 @@ class Rig:
     step_uv: Row  # Since the last sample, without the drift.
     largest_step_uv: Row  # Lately.
     drift_uv: Row  # In a sample.
+    unproven_uv: Row  # What the level has risen lately, and may yet fall.
     level_uv: Row
     sum_uv: Row
     past_uv: Annotated[Floats, (FRAMES, ROW_LENGTH)]  # Each frame's mean level.
@@ -179,7 +181,6 @@ class Blinks:
     log_odds: Annotated[Singles, (1,)]
 
     scores: Annotated[Floats, (FRAMES,)]
-    gates: Annotated[Floats, (FRAMES,)]
     wave: Annotated[Floats, (FRAMES,)]
     removed_uv: Annotated[Floats, (FRAMES, PICKS)]
     event_uv: Row
@@ -206,6 +207,13 @@ class Blinks:
     evidence: Annotated[Floats, (CLUSTERS,)]
     pattern_uv: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
     count: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
+
+
+class Sleep:
+    """A logistic regression, with its bias in a last row."""
+
+    last: Annotated[Singles, (SLEEP_FEATURES + 1, 1)]
+    features: Annotated[Floats, (SLEEP_FEATURES,)]
 
 
 class Velocity:
@@ -243,3 +251,4 @@ class Eyes:
     blinks: Blinks
     copies: Copies
     velocity: Velocity
+    sleep: Sleep

@@ -1,0 +1,31 @@
+"""Judges non-REM sleep from the signals alone, by logistic regression.
+
+A gate also reads the patterns that it has let through. So if it once opens on slow waves, it finds
+that they fit, and stays open. Nothing that is read here depends on a gate.
+"""
+
+from streamer.stages.eog._network import squash
+from streamer.stages.eog._state import FAST, QUICK, SLEEP_FEATURES, Rig, Sleep
+from streamer.support.compiled import helper
+
+_MEMORY_S = 8.0
+
+
+@helper
+def judge_sleep(rig: Rig, sleep: Sleep) -> float:
+    """Once a frame: the log odds, from how slow the EEG is and how far events stand out."""
+    features, log_odds = sleep.features, sleep.last[SLEEP_FEATURES, 0]
+    follow = rig.frame_s / min(rig.background_s + 1, _MEMORY_S)
+    for band in range(FAST):
+        features[band] += follow * (rig.slopes[band] - features[band])
+    in_eeg = in_leads = 0.0
+    for pick in range(int(rig.pick_count)):
+        if rig.is_ready[pick]:
+            crest = rig.whole_uv2[pick] / rig.usual_uv2[QUICK, int(rig.column[pick])]
+            in_eeg = max(in_eeg, crest * (pick < rig.first_lead))
+            in_leads = max(in_leads, crest * (pick >= rig.first_lead))
+    features[2], features[3] = squash(squash(in_eeg)), squash(squash(in_leads))
+    features[4] = 100 * rig.frame_s
+    for at in range(SLEEP_FEATURES):
+        log_odds += features[at] * sleep.last[at, 0]
+    return float(log_odds)
