@@ -47,9 +47,9 @@ _CALIBRATION = [
     ("leads", _HEADS + GATE, 0.9, 0.12),
     ("leads", _HEADS + BASELINE_HZ, 1.0, -1.1),
     ("leads", _HEADS + RELEASE_HZ, 0.0, -3.4),
-    ("leads", np.array([UPPER_LIMIT, LOWER_LIMIT]), 1.0, -2.0),
-    ("leads", np.array([MIX]), 1.0, 2.2),
-    ("leads", np.array([CONTROLS - 1]), 1.0, 0.55),
+    ("leads", np.array([UPPER_LIMIT, LOWER_LIMIT]), 1.0, -3.0),
+    ("leads", np.array([MIX]), 1.0, 3.2),
+    ("leads", np.array([CONTROLS - 1]), 1.0, 0.85),
 ]
 
 

@@ -16,7 +16,6 @@ from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
 from tests.support import brain_events
 from tests.support.cascades import numbered, unguarded
-from tests.support.people import recording
 from tests.support.rig import stream_of
 from tests.support.signals import band, brain, ratio_db, rms, snr_db
 
@@ -387,25 +386,20 @@ def test_a_blink_soon_after_a_gap_leaves_no_false_wave(rig, before_s):
     assert estimate.min() > -0.25 * made.artifacts["eog"][peak, 0]
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("lead_count", [0, 1, 2])
-@pytest.mark.parametrize("lowpass_hz", [None, 10])
-def test_the_last_sleep_cycle_of_eight_hours_is_as_intact_as_the_first(
-    data, lead_count, lowpass_hz
-):
-    """A cycle is waking, deep sleep and REM, and then deep sleep that the stage has not seen."""
-    labels = ["F3", "F4", "C3", "C4", "O1", "O2", "EOG2", "EOG1"][: 6 + lead_count]
-    _, rate_hz, night = recording(data, "night", labels)
-    cycle = np.vstack([night, recording(data, "deep-sleep-chin", labels)[2]])
-    if lowpass_hz and lead_count:
-        cycle[:, 6:] = band(cycle[:, 6:], rate_hz, lowpass_hz, "low")
-    times_s = np.arange(len(cycle)) / rate_hz
-    is_deep = ((times_s > 125) & (times_s < 415)) | (times_s > len(night) / rate_hz + 5)
-    cascade, intact_db = unguarded(labels, rate_hz, "eog"), []
-    for _ in range(int(np.ceil(8 * 3600 / times_s[-1]))):
-        removed = cascade.process(cycle).artifacts["eog"]
-        eeg, change = (band(each, rate_hz, [0.5, 4])[is_deep] for each in (cycle[:, :6], removed))
-        intact_db.append(min(40, *(ratio_db(eeg[:, at], change[:, at]) for at in range(6))))
-        assert rms(removed[~is_deep, 0]) > 3  # It has not simply given up.
-    assert min(intact_db) > 25
-    assert intact_db[-1] > intact_db[0] - 2
+@pytest.mark.parametrize("rig", RIGS[1:])
+def test_leads_that_drop_out_at_a_blinks_peak_leave_no_false_drift(rig):
+    made = simulated()
+    (labels, signals), peak = wear(rig, made), blink_peaks(made.signals[:, -2], 250)[4]
+    whole = cleaned(labels, signals)
+    signals[peak : peak + 250, 8:] = np.nan
+    change = (cleaned(labels, signals) - whole)[peak + 3 * 250 : peak + 15 * 250, 0]
+    assert abs(change.mean()) < 0.5 * rms(made.truth[:, 0])
+
+
+def test_a_blink_that_comes_later_in_one_channel_is_removed_there_too():
+    made = simulated()
+    labels, signals = wear(RIGS[0], made)
+    eyes = made.artifacts["eog"][:, 2]
+    on_time_db = blink_removed_db(made, cleaned(labels, signals), 100, 2)
+    signals[:, 2] += np.roll(eyes, 5) - eyes
+    assert blink_removed_db(made, cleaned(labels, signals), 100, 2) > min(on_time_db - 3, 20)

@@ -16,7 +16,7 @@ from streamer.stages.eog._events import detect_events
 from streamer.stages.eog._features import describe
 from streamer.stages.eog._leads import adapt, fit_lead_sources, share_lead_sizes
 from streamer.stages.eog._network import aim_controls, run_gate
-from streamer.stages.eog._sleep import judge_sleep
+from streamer.stages.eog._sleep import judge_sleep, time_opening_in_sleep
 from streamer.stages.eog._source import (
     advance,
     eye,
@@ -133,7 +133,10 @@ def cancel(states: Records, logs: Records, line: Floats, signals: Floats, artifa
                     run_gate(gates[min(index, 1)], sources[index], least)
                     aim_controls(sources[index], int(rig.lookahead), rig.glide_samples)
             if rig.ready_leads:
-                adapt(rig, sources, judge_sleep(rig, state.sleep))
+                sleep_log_odds = judge_sleep(rig, state.sleep)
+                adapt(rig, sources, sleep_log_odds)
+                for index in range(1, SOURCES):
+                    time_opening_in_sleep(rig, sources[index], sleep_log_odds)
             classify_past_event(rig, blinks, sources[0], (len(line) - 1) * rig.step_s)
             detect_events(rig, sources, notes)
             rig.position, rig.frames = 0.0, rig.frames + 1

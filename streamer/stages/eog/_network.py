@@ -34,7 +34,7 @@ SLOWEST_HZ, FASTEST_HZ = 0.05, 20.0  # Inverse time constants: of the baseline, 
 SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": 0.12}  # A gaze may be held, but a blink ends.
 TIGHTEST_LIMIT = 3.0  # Deviations.
 LEAST = {"blinks": 0.9, "leads": 0.0}  # Deviations. The leads also show the smallest glances.
-_LONGEST_S, _HANDOVER_S = 0.5, 0.1
+_LONGEST_S, _HANDOVER_S = 0.35, 0.1
 _MUSCLE_Z2 = 3.0
 _SUMS = 4 * UNITS
 
@@ -131,7 +131,7 @@ def aim_controls(source: Source, lookahead: int, samples: float) -> None:
     """Make the controls glide to the network's outputs within so many samples."""
     outputs, aims, total = source.outputs[lookahead * CONTROLS :], source.control_steps, 1.0
     # The baseline takes over from a gate that is open for too long, and then the gate shuts.
-    overdue = min(max(source.open_s - _LONGEST_S, 0.0), 2.0)
+    overdue = min(max(source.open_s - _LONGEST_S, 0.0), 3.0)
     baseline = outputs[BASELINE_HZ] + overdue / _HANDOVER_S
     aims[GATE] = _opening(outputs[GATE] - overdue / (3 * _HANDOVER_S))
     aims[BASELINE_HZ] = SLOWEST_HZ + FASTEST_HZ / (1 + math.exp(-baseline))

@@ -121,7 +121,7 @@ class Source:
     pattern_uv: Row
     share: float  # Of it that is subtracted.
     slowest_release_hz: float
-    open_s: float  # For which the gate has been open since the source last rose.
+    open_s: float  # For which the gate has been open with no event to show for it.
     least: float  # A smaller estimate is not subtracted.
     unseen: float  # The power of the slow level that the scalp does not show: over 1 in a drift.
     usual_unseen: float

@@ -1,0 +1,104 @@
+"""The eye canceller leaves real sleep alone. The guard is off."""
+
+import numpy as np
+import pytest
+
+from streamer.stages.base import Layout
+from streamer.stages.eog import EogStage
+from streamer.stages.eog._network import shipped_weights
+from streamer.stages.eog._state import BLINKNESS, CONTROLS, GATE, WARINESS
+from tests.support.cascades import unguarded
+from tests.support.people import recording
+from tests.support.signals import band, ratio_db, rms
+
+SLEEPERS = {
+    "sleep-young": ["Fz", "Cz", "Pz", "Oz", "LEOG", "REOG"],
+    "sleep-older": ["Fpz", "F4", "C4", "O2", "E1", "E2"],
+    "sleep-older-mastoid": ["Fpz", "F4", "C4", "O2", "E1", "E2"],
+    "deep-sleep-chin": ["F3", "F4", "C3", "O1", "EOG1", "EOG2"],
+    "deep-sleep-vertex": ["F3", "F4", "C3", "O1", "EOG1", "EOG2"],
+}
+DEEP_S = 400  # Each starts with this much deep sleep.
+
+
+def sleeper(data, name, eeg_count, lead_count, lowpass_hz):
+    labels = SLEEPERS[name][:eeg_count] + SLEEPERS[name][4 : 4 + lead_count]
+    _, rate_hz, signals = recording(data, name, labels)
+    signals[:, eeg_count:] = band(signals[:, eeg_count:], rate_hz, lowpass_hz, "low")
+    return labels[:eeg_count], round(rate_hz), signals
+
+
+def removed_by(weights, labels, rate_hz, signals):
+    count, width = len(labels), signals.shape[1]
+    stage = EogStage(
+        Layout(rate_hz, tuple(labels), width, tuple(range(count, width))), False, weights
+    )
+    removed = np.zeros((len(signals), count))
+    stage.process(signals.copy(), removed)
+    return removed
+
+
+def worst_intact_db(signals, removed, rate_hz, span):
+    eeg, change = (band(each, rate_hz, [0.5, 4])[span] for each in (signals, removed))
+    return min(40, *(ratio_db(eeg[:, at], change[:, at]) for at in range(removed.shape[1])))
+
+
+def stuck_open():
+    last = shipped_weights()["leads.last"].copy()
+    last[:, GATE:BLINKNESS:CONTROLS] = last[:, WARINESS] = 0
+    last[-1, GATE:BLINKNESS:CONTROLS] = 4
+    return {**shipped_weights(), "leads.last": last}
+
+
+@pytest.mark.parametrize("name", SLEEPERS)
+@pytest.mark.parametrize(("eeg_count", "lead_count"), [(1, 1), (1, 2), (4, 1), (4, 2)])
+@pytest.mark.parametrize("lowpass_hz", [3, 8])
+def test_deep_sleep_is_intact_however_the_leads_were_filtered(
+    data, name, eeg_count, lead_count, lowpass_hz
+):
+    labels, rate_hz, signals = sleeper(data, name, eeg_count, lead_count, lowpass_hz)
+    removed = removed_by(None, labels, rate_hz, signals)
+    assert worst_intact_db(signals, removed, rate_hz, slice(20 * rate_hz, DEEP_S * rate_hz)) > 25
+
+
+@pytest.mark.parametrize("name", ["sleep-young", "deep-sleep-chin"])
+def test_that_does_not_rest_on_the_gate(data, name):
+    labels, rate_hz, signals = sleeper(data, name, 4, 2, 8)
+    span, unjudged = slice(20 * rate_hz, DEEP_S * rate_hz), np.r_[np.zeros((5, 1)), [[-5]]]
+    judged_db, unjudged_db = (
+        worst_intact_db(signals, removed_by(weights, labels, rate_hz, signals), rate_hz, span)
+        for weights in (stuck_open(), {**stuck_open(), "sleep.last": unjudged})
+    )
+    assert judged_db > 25
+    assert unjudged_db < 15
+
+
+def test_a_gate_that_stays_open_from_waking_into_deep_sleep_is_shut(data):
+    labels, rate_hz, signals = recording(data, "night", SLEEPERS["deep-sleep-chin"])
+    rate_hz = round(rate_hz)
+    removed = removed_by(stuck_open(), labels[:4], rate_hz, signals)
+    assert rms(removed[60 * rate_hz : 119 * rate_hz, 0]) > 3
+    assert worst_intact_db(signals, removed, rate_hz, slice(150 * rate_hz, 415 * rate_hz)) > 25
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("lead_count", [0, 1, 2])
+@pytest.mark.parametrize("lowpass_hz", [None, 10])
+def test_the_last_sleep_cycle_of_eight_hours_is_as_intact_as_the_first(
+    data, lead_count, lowpass_hz
+):
+    """A cycle is waking, deep sleep and REM, and then deep sleep that the stage has not seen."""
+    labels = ["F3", "F4", "C3", "C4", "O1", "O2", "EOG2", "EOG1"][: 6 + lead_count]
+    _, rate_hz, night = recording(data, "night", labels)
+    cycle = np.vstack([night, recording(data, "deep-sleep-chin", labels)[2]])
+    if lowpass_hz and lead_count:
+        cycle[:, 6:] = band(cycle[:, 6:], rate_hz, lowpass_hz, "low")
+    times_s = np.arange(len(cycle)) / rate_hz
+    is_deep = ((times_s > 125) & (times_s < 415)) | (times_s > len(night) / rate_hz + 5)
+    cascade, intact_db = unguarded(labels, rate_hz, "eog"), []
+    for _ in range(int(np.ceil(8 * 3600 / times_s[-1]))):
+        removed = cascade.process(cycle).artifacts["eog"]
+        intact_db.append(worst_intact_db(cycle, removed, rate_hz, is_deep))
+        assert rms(removed[~is_deep, 0]) > 3  # It has not simply given up.
+    assert min(intact_db) > 25
+    assert intact_db[-1] > intact_db[0] - 2
