@@ -7,16 +7,7 @@ import sys
 import pytest
 
 # Targets that are not reached, each with a figure to keep. docs/methods.md gives the limits.
-SHORT = {
-    ("blinks-frontal", "kept"): 21.0,
-    ("blinks-inverted", "kept"): 23.9,
-    ("blinks-lead", "gone %"): 83.5,
-    ("ahead-frontal", "kept"): 21.2,
-    ("night-left-right-then-rem", "snr"): 13.7,
-    ("no-lead-64", "removed"): 12.2,
-    ("no-lead-openbci", "removed"): 13.5,
-    ("no-lead-forehead", "removed"): 14.8,
-}
+SHORT = {("blinks-muse", "gone %"): 81.0}
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
 
 

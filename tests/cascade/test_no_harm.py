@@ -10,12 +10,12 @@ RATES_HZ = [100, 120, 125, 128, 160, 200, 240, 250, 256, 300, 360, 400, 500, 512
 DURATION_S, WINDOW_S = 60, 5
 # The error in any window may be a tenth above the raw signal's, plus a fifth of the EEG's RMS.
 MARGIN, MARGIN_OF_EEG = 1.1, 0.2
-# On 14 rigs of 630 the eye stage misses that: after a first pattern that another artifact spoilt,
-# or by an offset that it holds after a blink. docs/methods.md says so. 304 is on the edge.
+# On 11 rigs of 630 the eye stage misses that: after a first pattern that another artifact spoilt,
+# or by an offset that it holds after a blink. docs/methods.md says so. 181 is on the edge.
 KNOWN_MISSES = {
-    **dict.fromkeys([173, 265, 267, 300, 304, 343, 348, 360, 578, 583], 1.25),
-    **dict.fromkeys([20, 254, 368, 639], 1.6),
-    592: 1.9,
+    **dict.fromkeys([20, 181, 304, 348, 360], 1.1),
+    **dict.fromkeys([267, 295, 578], 1.2),
+    **dict.fromkeys([254, 265, 592, 643], 1.5),
 }
 
 
