@@ -6,15 +6,13 @@ import sys
 
 import pytest
 
-# Targets that are not reached, each with a figure to keep. docs/methods.md gives the limits.
-SHORT = {("blinks-muse", "gone %"): 81.0}
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
 
 
 @pytest.mark.parametrize(
     "cases", ["scorecard", "corpus", "blinks", "ahead", "sleep", "discharges", "heart"]
 )
-def test_what_was_reached_still_is(data, cases):
+def test_every_target_is_met(data, cases):
     program = [data / cases / "score.py"]
     if not program[0].exists():
         program = [data / "corpus/score.py", "--corpus", data / "people", "--only", cases]
@@ -25,4 +23,4 @@ def test_what_was_reached_still_is(data, cases):
         found = ROW.match(row)
         assert found, row
         *_, target, ours = map(float, found[3].split())
-        assert ours >= SHORT.get((found[1], found[2]), target), row
+        assert ours >= target, row

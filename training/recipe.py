@@ -38,8 +38,9 @@ _HEADS = CONTROLS * np.arange(len(LOOKAHEADS_S))
 _CALIBRATION = [
     ("events", np.array([0]), 1.0, 0.5),
     ("sleep", np.array([0]), 2.0, 0.9),
-    ("blinks", _HEADS + GATE, 1.0, 0.15),
-    ("blinks", np.array([UPPER_LIMIT]), 2.0, 2.8),
+    ("blinks", np.array([GATE]), 1.15, -0.13),
+    ("blinks", _HEADS[1:] + GATE, 1.0, 0.15),
+    ("blinks", np.array([UPPER_LIMIT]), 2.0, 3.8),
     ("blinks", np.array([WARINESS]), 2.0, 2.0),
     ("blinks", MIX + np.arange(SMOOTHERS), 1.0, 0.35),
     ("blinks", _HEADS[1:] + MIX, 1.0, 0.7),

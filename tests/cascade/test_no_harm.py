@@ -15,7 +15,8 @@ MARGIN, MARGIN_OF_EEG = 1.1, 0.2
 KNOWN_MISSES = {
     **dict.fromkeys([20, 181, 304, 348, 360], 1.1),
     **dict.fromkeys([267, 295, 578], 1.2),
-    **dict.fromkeys([254, 265, 592, 643], 1.5),
+    **dict.fromkeys([265, 592, 643], 1.4),
+    254: 1.5,
 }
 
 
