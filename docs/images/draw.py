@@ -115,7 +115,7 @@ def beside_ica(*people: tuple) -> None:
 
 
 def traces() -> None:
-    beside_ica(("A usual child", "child-v263"), ("The worst of 14 children", "child-v24p"))
+    beside_ica(("A usual child", "child-v196"), ("The worst of 14 children", "child-v284"))
     pair(
         "mains",
         "mains",
