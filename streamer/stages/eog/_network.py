@@ -67,7 +67,7 @@ def _dense(weights: Singles, inputs: Singles, outputs: Singles, least: float) ->
 
 
 @inlined
-def squash(value: float) -> np.float32:
+def squash(value: float | np.float32) -> np.float32:
     """Nearly the signed log of 1 + size, from roots, which vectorise."""
     one, single = np.float32(1), np.float32(value)
     root = np.sqrt(np.sqrt(np.sqrt(one + min(abs(single), np.float32(1e4)))))
