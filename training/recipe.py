@@ -60,8 +60,8 @@ class Recipe:
     event_scenes: int = 6000
     sleep_scenes: int = 1200
     event_steps: int = 12_000
-    gate_steps: int = 54_000
-    rounds: int = 16
+    gate_steps: int = 40_000
+    rounds: int = 12
     scenes_a_round: int = 400
 
 
