@@ -35,7 +35,7 @@ class Output(NamedTuple):
     received: Floats
     """The same samples as the source sent them, all channels."""
     references: Floats | None = None
-    """Those from other streams, aligned and in µV. Only a cascade without delay gives them."""
+    """Those from other streams, aligned and in µV."""
 
 
 class _BlockDelay:
@@ -104,6 +104,8 @@ class Pipeline:
         self._waiting_times = DelayLine(self._wait_samples, None, np.nan)
         self._waiting_skips = DelayLine(self._wait_samples, None, np.nan)
         self._behind = _BlockDelay(self.cascade.delay_samples, len(self.scales_uv))
+        extra = len(self.whole_montage.labels) - len(self.scales_uv)
+        self._references_behind = DelayLine(self.cascade.delay_samples, extra, np.nan)
         self._is_empty = True
 
     def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
@@ -139,7 +141,9 @@ class Pipeline:
         padding = self._waiting.padding
         outputs += self._align(padding, padding.stamps_s, padding.stamps_s)
         if self.cascade.delay_samples:
-            outputs += self._pair(self.cascade.flush(), self._behind.padding, None)
+            shape = self.cascade.delay_samples, sum(len(each.labels) for each in self.references)
+            references = np.full(shape, np.nan) if self.references else None
+            outputs += self._pair(self.cascade.flush(), self._behind.padding, references)
         return outputs
 
     def _align(self, block: Block, times_s: Floats, skips: Floats) -> list[Output]:
@@ -189,10 +193,12 @@ class Pipeline:
         if not self.cascade.delay_samples:
             return [Output(cleaned, artifacts, block.stamps_s, block.samples, references)]
         block, real = self._behind.delayed(block)
+        if references is not None:
+            references = self._references_behind.delayed(references)
         if real is not None:
-            cleaned = cleaned[real]
+            cleaned, references = cleaned[real], None if references is None else references[real]
             artifacts = {name: artifact[real] for name, artifact in artifacts.items()}
-        output = Output(cleaned, artifacts, block.stamps_s, block.samples)
+        output = Output(cleaned, artifacts, block.stamps_s, block.samples, references)
         return [output] if len(block.stamps_s) else []
 
     def _tell_events(self, stamps_s: Floats) -> None:

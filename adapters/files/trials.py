@@ -21,7 +21,7 @@ _SHORTEST_S = 2.0
 def load_trial(path: Path, config: Config, start_s: float, duration_s: float) -> Trial:
     tracks = open_tracks(path, config.channels, config.source.rate_hz)
     config, track = fit_to_file(config, tracks)
-    # Only the aligned input is wanted here, and the default cascade has no delay of its own.
+    # Only the aligned input is wanted here, so a stage that cannot be built must not stop it.
     pipeline = Pipeline(track.stream, as_config(config, "default"))
     wanted, pieces = round(duration_s * pipeline.rate_hz), []
     for output in run_tracks(pipeline, track, tracks, start_s):

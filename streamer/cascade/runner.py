@@ -25,7 +25,7 @@ from streamer.stages.base import (
     StageStatus,
 )
 from streamer.support.compiled import Floats
-from streamer.support.delay import DelayLine
+from streamer.support.delay import DelayLine, DelayLines
 
 
 class Result(NamedTuple):
@@ -35,26 +35,35 @@ class Result(NamedTuple):
     artifacts: dict[str, Floats]
 
 
+def join(parts: Sequence[Result]) -> Result:
+    """One result from those of consecutive chunks."""
+    artifacts = {
+        name: np.concatenate([part.artifacts[name] for part in parts])
+        for name in parts[0].artifacts
+    }
+    return Result(np.concatenate([part.cleaned for part in parts]), artifacts)
+
+
 class _Slot:
     """A stage, its guard, and the delays that keep all else level with it."""
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: Step, earlier: Sequence["_Slot"], later: Sequence[Step]) -> None:
         self.step, self.name, layout = step, step.settings.name, step.layout
         self.stage = step.settings.build(layout)
-        self.delay_samples = delay = self.stage.delay_samples
+        self.delay_samples: int = self.stage.delay_samples
+        self.input_delay_samples: int = sum(slot.delay_samples for slot in earlier)
         self.is_shaping = isinstance(self.stage, Shaping)
         self.guard = Guard(
             layout.eeg_count, layout.rate_hz, step.is_guarded and not self.is_shaping
         )
-        self._before = DelayLine(delay, layout.eeg_count, np.nan)
-        self._cleaned = DelayLine(delay, layout.eeg_count, 0.0)
-        left_samples = 0 if isinstance(self.stage, DelaysReferences) else delay
-        self._references = DelayLine(left_samples, layout.column_count - layout.eeg_count, np.nan)
-
-    def wait(self, before: Floats, signals: Floats, cleaned: Floats) -> None:
-        self._before.shift(before)
-        self._cleaned.shift(cleaned)
-        self._references.shift(signals[:, before.shape[1] :])
+        self.references = None
+        if delay := self.delay_samples:
+            # For the EEG as the stage got it, the output so far, and each earlier estimate.
+            fills = [np.nan, 0.0, *[0.0] * len(earlier)]
+            self.wait = DelayLines(delay, layout.eeg_count, fills).shift
+            are_used = any(each.layout.reference_columns for each in later)
+            if are_used and not isinstance(self.stage, DelaysReferences):
+                self.references = DelayLine(delay, layout.column_count - layout.eeg_count, np.nan)
 
     def restart_where_due(self) -> None:
         channels = self.guard.take_restarts()
@@ -63,6 +72,14 @@ class _Slot:
                 self.stage.restart(channel)
         elif channels:
             self.stage = self.step.settings.build(self.step.layout)
+
+
+class _Gap(NamedTuple):
+    """One that is still held in the delays before a stage."""
+
+    due_samples: int
+    slot: _Slot
+    lost_samples: int
 
 
 class Cascade:
@@ -88,7 +105,9 @@ class Cascade:
         self._plan = plan = plan_cascade(labels, self.rate_hz, settings.cascade)
         self.eeg_labels = [self.labels[index] for index in plan.eeg]
         self.stage_names = [step.settings.name for step in plan.steps]
-        self._slots = [_Slot(step) for step in plan.steps]
+        self._slots: list[_Slot] = []
+        for number, step in enumerate(plan.steps):
+            self._slots.append(_Slot(step, self._slots, plan.steps[number + 1 :]))
         self.delay_samples = sum(slot.delay_samples for slot in self._slots)
 
         self._eeg = plan.eeg
@@ -96,14 +115,10 @@ class Cascade:
         self._signals = np.empty((BLOCK_SAMPLES, len(plan.sources)))
         self._before = np.empty((BLOCK_SAMPLES, len(plan.eeg)))
         self._scratch, self._room_samples = (self._signals, self._before), BLOCK_SAMPLES
-        later = self.delay_samples - np.cumsum([slot.delay_samples for slot in self._slots])
-        self._estimate_delays = {
-            name: DelayLine(each, len(plan.eeg), 0.0)
-            for name, each in zip(self.stage_names, later, strict=True)
-        }
+        self._gaps: list[_Gap] = []
         logs = [(self._screen.event_log, 0)] + [
-            (slot.stage.event_log, int(self.delay_samples - after - slot.delay_samples))
-            for slot, after in zip(self._slots, later, strict=True)
+            (slot.stage.event_log, slot.input_delay_samples)
+            for slot in self._slots
             if isinstance(slot.stage, Eventful)
         ]
         self._events = EventQueue(logs, self.eeg_labels, self.rate_hz)
@@ -116,6 +131,26 @@ class Cascade:
             raise InputError(f"got shape {samples.shape}; expected (samples, {len(self.labels)})")
         if not samples.flags.writeable:  # numba would compile anew for a read-only array.
             samples = samples.copy()
+        return self._process_across_gaps(samples) if self._gaps else self._process(samples)
+
+    def _process_across_gaps(self, samples: Floats) -> Result:
+        parts = []
+        while self._gaps and (due := min(gap.due_samples for gap in self._gaps)) <= len(samples):
+            parts.append(self._process(samples[:due]))
+            samples = samples[due:]
+            self._advance_gaps(due)
+        parts.append(self._process(samples))
+        self._advance_gaps(len(samples))
+        return join(parts)
+
+    def _advance_gaps(self, sample_count: int) -> None:
+        gaps = [gap._replace(due_samples=gap.due_samples - sample_count) for gap in self._gaps]
+        self._gaps = [gap for gap in gaps if gap.due_samples]
+        for gap in gaps:
+            if not gap.due_samples:
+                gap.slot.stage.skip(gap.lost_samples)
+
+    def _process(self, samples: Floats) -> Result:
         start, shape = 0, (len(samples), len(self._eeg))
         cleaned, artifacts = np.empty(shape), {name: np.empty(shape) for name in self.stage_names}
         # Blocks end at the same samples however the chunks are cut, so restarts fall on those too.
@@ -144,6 +179,7 @@ class Cascade:
             self._scratch = self._signals[: len(block)], self._before[: len(block)]
         signals, before = self._scratch
         self._screen.admit(block, signals, before, cleaned)
+        earlier: list[Floats] = []
         for slot in self._slots:
             artifact = artifacts[slot.name]
             if slot.is_shaping:
@@ -151,10 +187,11 @@ class Cascade:
             else:
                 slot.stage.process(signals, artifact)
             if slot.delay_samples:
-                slot.wait(before, signals, cleaned)
+                slot.wait(before, cleaned, *earlier)
+                if slot.references:
+                    slot.references.shift(signals[:, len(self._eeg) :])
             slot.guard.apply(before, signals, cleaned, artifact)
-            if self.delay_samples:
-                self._estimate_delays[slot.name].shift(artifact)
+            earlier.append(artifact)
 
     def flush(self) -> Result:
         """The `delay_samples` still held. If input goes on, as many samples of NaN come first."""
@@ -164,10 +201,13 @@ class Cascade:
         return result
 
     def skip(self, sample_count: int) -> None:
-        """Tell the stages that samples were lost before the next chunk."""
+        """Tell the stages that samples were lost before the next chunk.
+
+        Each is told when the gap reaches it, which is after the delays of those before it.
+        """
         self._screen.skip()
-        for slot in self._slots:
-            slot.stage.skip(sample_count)
+        self._gaps += [_Gap(slot.input_delay_samples, slot, sample_count) for slot in self._slots]
+        self._advance_gaps(0)
 
     def stages_using(self, labels: Collection[str]) -> list[str]:
         """The names of the stages whose references are all among these channels."""
