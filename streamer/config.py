@@ -19,6 +19,8 @@ from streamer.stages.published.adaptive import AdaptiveSettings
 from streamer.stages.published.asef import AsefSettings
 from streamer.support.settings import Settings, validate
 
+_LOOKAHEAD_S = 0.12  # Enough to tell the start of a blink from a spike.
+
 AnyStage = Annotated[
     MainsSettings
     | EcgSettings
@@ -80,7 +82,7 @@ class CascadeSettings(Settings):
     def resolved_lookahead_s(self) -> float:
         if self.lookahead_s is not None:
             return self.lookahead_s
-        return 0.0 if self.stages is not None else self._preset().resolved_lookahead_s()
+        return _LOOKAHEAD_S if self.stages is not None else self._preset().resolved_lookahead_s()
 
     def is_guarded(self) -> bool:
         if self.guard is not None:

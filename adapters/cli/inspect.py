@@ -1,7 +1,6 @@
 """The commands that only look: `streams` and `check`."""
 
-from dataclasses import replace
-
+from streamer.cascade.lookahead import share_lookahead
 from streamer.config import Config
 from streamer.errors import ConfigError, InputError
 from streamer.pipeline import Pipeline
@@ -59,14 +58,18 @@ def _cascade_lines(config: Config) -> list[str]:
     layout = Layout(rate_hz, ("EEG",), 2, (1,), ("reference",))
     lines = [f"reference {each.title}: {each.resolved_role}" for each in config.references]
     delay = round(config.source.reference_wait_s * rate_hz) if config.references else 0
-    left = layout.samples_in(config.cascade.resolved_lookahead_s())
-    for stage in reversed(stages):
-        wanted, layout = stage.wanted_references, replace(layout, lookahead_samples=left)
-        left -= stage.lookahead_samples(layout)
+    budget_s = config.cascade.resolved_lookahead_s()
+    layouts = share_lookahead(stages, [layout] * len(stages), budget_s)
+    for stage, own in zip(stages, layouts, strict=True):
+        wanted = stage.wanted_references
         needs = f", if the source has {wanted if isinstance(wanted, str) else list(wanted or ())}"
-        needs *= not stage.runs_without_references(layout)
-        lines.insert(len(config.references), f"stage {stage.name}: {stage.describe()}{needs}")
-        delay += stage.build(layout).delay_samples
+        lines.append(f"stage {stage.name}: {stage.describe()}{needs * stage.needs_references}")
+        if own.lookahead_samples < own.samples_in(stage.least_lookahead_s):
+            lines.append(
+                f"stage {stage.name}: its settings need {stage.least_lookahead_s:g} s of "
+                f"look-ahead, which cascade.lookahead_s = {budget_s:g} does not leave it"
+            )
+        delay += stage.build(own).delay_samples
     at_rate = f" at {rate_hz:g} Hz" if delay else ""
     return [*lines, f"delay: {delay} samples{at_rate} ({1000 * delay / rate_hz:.1f} ms)"]
 

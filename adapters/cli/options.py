@@ -42,7 +42,7 @@ Lowpass = Annotated[
 ]
 Lookahead = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Let the stages delay by up to this, to clean better."),
+    typer.Option(metavar="SECONDS", help="The most that the stages may delay. Live: 0.12."),
 ]
 Rate = Annotated[
     float | None,

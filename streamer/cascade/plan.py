@@ -1,7 +1,8 @@
 """Fits the configured stages to a source's channels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from streamer.cascade.lookahead import share_lookahead
 from streamer.config import CascadeSettings
 from streamer.errors import InputError
 from streamer.signals.channels import ROLES, Montage, find_channel
@@ -48,9 +49,11 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
     ]
     stages = [(stage, _references(stage, montage)) for stage in settings.resolved_stages()]
     references = sorted({index for _, indices in stages for index in indices})
-    steps: list[Step] = []
-    lines, left_s = [], settings.resolved_lookahead_s()
-    for stage, indices in reversed(stages):  # The later a stage, the more it gains by look-ahead.
+    kept, layouts = [], []
+    for stage, indices in stages:
+        if not indices and stage.needs_references:
+            summary.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
+            continue
         layout = Layout(
             rate_hz=rate_hz,
             eeg_labels=tuple(labels[index] for index in eeg),
@@ -60,14 +63,12 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
             spared_channels=tuple(eeg.index(index) for index in indices if index in eeg),
             mains_hz=settings.mains_hz,
         )
-        layout = replace(layout, lookahead_samples=layout.samples_in(left_s))
-        if not indices and not stage.runs_without_references(layout):
-            lines.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
-            continue
-        left_s -= stage.lookahead_samples(layout) / rate_hz
-        steps.insert(0, Step(stage, layout, settings.is_guarded()))
+        kept.append(stage)
+        layouts.append(layout)
         using = f", from {listing(layout.reference_labels)}" if indices else ""
         if stage.wanted_references and not indices:
             using = " in the EEG alone"
-        lines.append(f"stage {stage.name}: {stage.describe()}{using}")
-    return Plan(eeg, eeg + references, steps, summary + lines[::-1])
+        summary.append(f"stage {stage.name}: {stage.describe()}{using}")
+    shared = zip(kept, share_lookahead(kept, layouts, settings.resolved_lookahead_s()), strict=True)
+    steps = [Step(stage, layout, settings.is_guarded()) for stage, layout in shared]
+    return Plan(eeg, eeg + references, steps, summary)

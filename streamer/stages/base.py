@@ -8,6 +8,7 @@ from typing import Literal, Protocol, runtime_checkable
 from pydantic import Field
 
 from streamer.signals.channels import ReferenceRole, Selector
+from streamer.signals.limits import MAX_LOOKAHEAD_S
 from streamer.support.compiled import Floats
 from streamer.support.event_log import EventLog
 from streamer.support.settings import Settings
@@ -39,7 +40,7 @@ class Layout:
     mains_hz: float | None = None
     """The mains frequency, if the user stated it."""
     lookahead_samples: int = 0
-    """The delay that is left for this stage, if it gains from looking ahead."""
+    """The delay that this stage may take, if it gains from looking ahead."""
 
     @property
     def eeg_count(self) -> int:
@@ -138,12 +139,23 @@ class StageSettings(Settings):
         """Whether what it has learnt of a recording helps when that is played again."""
         return True
 
-    def runs_without_references(self, layout: Layout) -> bool:
-        """Whether it is kept when the source has none of them, given this look-ahead."""
-        return not self.needs_references
+    @property
+    def is_published(self) -> bool:
+        """Whether it repeats a paper's filter, whose results a first pass would change."""
+        return False
+
+    @property
+    def least_lookahead_s(self) -> float:
+        """Set aside for it before the look-ahead is shared out, if all of it fits."""
+        return 0.0
+
+    @property
+    def basic_lookahead_s(self) -> float:
+        """The most that it is offered until every other stage has had its turn."""
+        return MAX_LOOKAHEAD_S
 
     def lookahead_samples(self, layout: Layout) -> int:
-        """How much of `layout.lookahead_samples` it takes."""
+        """How much of `layout.lookahead_samples` it takes. A fixed delay may exceed the offer."""
         return 0
 
     @abstractmethod

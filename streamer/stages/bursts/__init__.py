@@ -36,6 +36,9 @@ class BurstsSettings(StageSettings):
     kind: Literal["bursts"] = "bursts"
     name: str = "bursts"
 
+    def lookahead_samples(self, layout: Layout) -> int:
+        return layout.samples_in(_DELAY_S)
+
     def build(self, layout: Layout) -> Stage:
         return BurstsStage(layout)
 
@@ -46,7 +49,7 @@ class BurstsSettings(StageSettings):
 class BurstsStage:
     def __init__(self, layout: Layout) -> None:
         rate_hz, count = layout.rate_hz, layout.eeg_count
-        self.delay_samples = delay = math.floor(_DELAY_S * rate_hz + 1e-9)
+        self.delay_samples = delay = layout.samples_in(_DELAY_S)
         offsets = np.arange(-delay, delay + 1)
         taps = np.sinc(min(2 * _MUSCLE_HZ / rate_hz, 1) * offsets) * np.kaiser(len(offsets), 2.5)
         frame_samples = math.ceil(rate_hz / _FRAME_RATE_HZ)

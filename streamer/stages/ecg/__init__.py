@@ -28,6 +28,10 @@ _HISTORY_S = 16.0
 _BASELINE_HZ = 0.7  # Just below a slow pulse.
 _SLOW_HZ = 5.0  # Movement lies below, and muscle above.
 _PATIENCE_S = 10.0  # Before a lead without beats is reported.
+_TOO_LITTLE = (
+    f"without_lead needs {_LEADLESS_S:g} s of look-ahead, so heartbeats stay; "
+    "raise cascade.lookahead_s"
+)
 
 
 def _can_use_eeg(layout: Layout) -> bool:
@@ -37,25 +41,34 @@ def _can_use_eeg(layout: Layout) -> bool:
 class EcgSettings(StageSettings):
     kind: Literal["ecg"] = "ecg"
     name: str = "ecg"
+    without_lead: bool = False
+    """Find beats in the EEG when no lead shows them. Periodic discharges can pass for beats."""
 
     @property
     def wanted_references(self) -> ReferenceRole:
         return "ecg"
 
-    def runs_without_references(self, layout: Layout) -> bool:
-        return _can_use_eeg(layout)
+    @property
+    def needs_references(self) -> bool:
+        return not self.without_lead
+
+    @property
+    def least_lookahead_s(self) -> float:
+        return _LEADLESS_S if self.without_lead else 0.0
 
     def lookahead_samples(self, layout: Layout) -> int:
+        if not (layout.reference_columns or _can_use_eeg(layout)):
+            return 0
         return min(layout.lookahead_samples, layout.samples_in(_LOOKAHEAD_S))
 
     def build(self, layout: Layout) -> Stage:
-        return EcgStage(layout)
+        return EcgStage(layout, self.without_lead)
 
     def describe(self) -> str:
         return "beat-locked template"
 
 
-def _heart(layout: Layout) -> Records:
+def _heart(layout: Layout, can_use_eeg: bool) -> Records:
     hearts, leads = allocate(_state.Heart), layout.reference_columns
     rig, template, lead = (hearts[0][part] for part in ("rig", "template", "lead"))
     rig["step_s"] = 1 / layout.rate_hz
@@ -63,7 +76,7 @@ def _heart(layout: Layout) -> Records:
     rig["frame_s"] = frame_s = rig["frame_samples"] / layout.rate_hz
     rig["peak"], rig["reach"] = round(_state.BEFORE_S / frame_s), round(_state.QRS_S / frame_s)
     rig["points"] = rig["peak"] + round(_state.AFTER_S / frame_s)
-    rig["eeg_count"], rig["can_use_eeg"] = layout.eeg_count, _can_use_eeg(layout)
+    rig["eeg_count"], rig["can_use_eeg"] = layout.eeg_count, can_use_eeg
     rig["lead_count"], rig["lead_columns"][: len(leads)] = len(leads), leads
     rig["is_enabled"], rig["last_uv"], rig["level_uv"] = 1.0, np.nan, np.nan
     rig["is_enabled"][[*layout.spared_channels, *leads]] = 0.0
@@ -81,9 +94,10 @@ def _heart(layout: Layout) -> Records:
 class EcgStage:
     delays_references = True
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, without_lead: bool = False) -> None:
         self.delay_samples, self._layout = EcgSettings().lookahead_samples(layout), layout
-        hearts, columns = _heart(layout), layout.column_count
+        can_use_eeg, columns = without_lead and _can_use_eeg(layout), layout.column_count
+        hearts, self._lacks_lookahead = _heart(layout, can_use_eeg), without_lead != can_use_eeg
         self._rig, self._tracker, self._template, self._lead = (
             hearts[0][part] for part in ("rig", "tracker", "template", "lead")
         )
@@ -119,11 +133,14 @@ class EcgStage:
             why = "is missing or flat" if is_missing else "shows no heartbeat above its noise"
             instead = "; beats are found in the EEG" if tracker["is_sure"] else ""
             problem = f"lead {', '.join(layout.reference_labels)} {why}{instead}"
+        if self._lacks_lookahead and is_missing:
+            problem = f"{problem}; {_TOO_LITTLE}" if problem else _TOO_LITTLE
         source: CorrectsFrom | None = "leads" if is_on_lead or not is_missing else None
         if rig["can_use_eeg"] and not is_on_lead and (is_missing or is_late):
             source = "eeg"
         if not tracker["is_sure"]:
-            is_lacking = bool(layout.reference_columns) and (is_missing or is_late)
+            needs_lead = bool(layout.reference_columns) or self._lacks_lookahead
+            is_lacking = needs_lead and (is_missing or is_late)
             state: StageState = "no_reference" if is_lacking else "idle"
             return StageStatus(state, corrects_from=source, problem=problem)
         count = layout.eeg_count

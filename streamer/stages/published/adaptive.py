@@ -57,6 +57,10 @@ class AdaptiveSettings(StageSettings):
     def wanted_references(self) -> ReferenceRole | tuple[Selector, ...] | None:
         return None if self.reference == "mains" else self.reference
 
+    @property
+    def is_published(self) -> bool:
+        return True
+
     def build(self, layout: Layout) -> Stage:
         return AdaptiveStage(self, layout)
 

@@ -32,6 +32,10 @@ class AsefSettings(StageSettings):
     delay_s: float = Field(2.0, ge=0.1, le=limits.MAX_WAIT_S)
     threshold: float = Field(5.0, gt=1)
 
+    @property
+    def is_published(self) -> bool:
+        return True
+
     def build(self, layout: Layout) -> Stage:
         return AsefStage(self, layout)
 
