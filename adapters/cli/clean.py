@@ -68,15 +68,20 @@ def clean(
         bool, typer.Option("--annotate", help="Write blinks, bursts and bad stretches.")
     ] = False,
     learn_first: Annotated[
-        bool, typer.Option("--learn-first", help="Learn first, so as to clean the start too.")
+        bool, typer.Option("--learn-first", help="Learn first with a published preset too.")
     ] = False,
     lookahead: options.Lookahead = None,
     rate: options.Rate = None,
+    as_live: Annotated[
+        bool, typer.Option("--as-live", help="Give exactly the samples that `run` would.")
+    ] = False,
 ) -> None:
-    """Clean recordings with the same cascade as a live stream."""
+    """Clean recordings. It learns first, and looks as far ahead as helps."""
     from ..files.batch import clean_files
     from ..files.cleaning import Job, clean_file
 
+    if as_live and learn_first:
+        raise ConfigError("give either --as-live or --learn-first, not both")
     flags = {
         "preset": preset,
         "highpass_hz": highpass,
@@ -85,7 +90,9 @@ def clean(
     }
     flags = {f"cascade.{key}": value for key, value in flags.items()}
     config = load_config(config_file, {**flags, "source.rate_hz": rate})
-    make_job = partial(Job, force=force, annotate=annotate, learn_first=learn_first)
+    make_job = partial(
+        Job, force=force, annotate=annotate, as_live=as_live, learn_first=learn_first
+    )
     artifacts = artifacts and _recording_path(artifacts, "--artifacts")
     to_folder = output.is_dir() or not output.suffix
     if not to_folder and (len(files) > 1 or file_format or scheduler):

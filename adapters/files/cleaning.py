@@ -26,7 +26,7 @@ from .events import Annotator
 from .formats import format_of
 from .formats.mne._reader import import_mne
 from .formats.xdf._recording import XdfRecording
-from .offline import learn_from, run_tracks
+from .offline import gains_from_learning, learn_from, run_tracks, with_hindsight
 from .opening import fit_to_file, open_tracks
 from .recording import Recording
 from .remarks import left_alone, pipeline_remarks
@@ -44,7 +44,9 @@ class Job:
     report: Path | None = None
     force: bool = False
     annotate: bool = False
+    as_live: bool = False
     learn_first: bool = False
+    """Also where that is not the default."""
 
 
 def _check_free(target: Path, recording: Recording, force: bool) -> None:
@@ -155,8 +157,9 @@ def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) 
 def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> list[str]:
     """Return what the user should know about the result. `progress` gets the share that is done."""
     tracks = open_tracks(job.source, job.config.channels, job.config.source.rate_hz)
-    config, track = fit_to_file(job.config, tracks)
-    job = replace(job, config=config)
+    config, track = fit_to_file(job.config if job.as_live else with_hindsight(job.config), tracks)
+    learn_first = not job.as_live and (job.learn_first or gains_from_learning(config))
+    job = replace(job, config=config, learn_first=learn_first)
     recording = (
         track.recording
         if isinstance(track, FrameTrack)
@@ -196,7 +199,7 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             if job.report:
                 from ..report.page import render
 
-                page = render(job.source.name, summary, job.config, remarks, alone)
+                page = render(job.source.name, summary, job.config, remarks, alone, learn_first)
                 staged[job.report].write_text(page, "utf-8", "backslashreplace")
             moves = [
                 (made, target.with_name(made.name))

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
+from streamer.config import Config
 from streamer.pipeline import Output, Pipeline
 from streamer.service.discovery import matching
+from streamer.signals.limits import MAX_LOOKAHEAD_S
 from streamer.signals.streams import Block
 
 from .track import FrameTrack, Track, offers_of
 
 _STEP_S = 4.0  # References are fed at most a step ahead, which their buffers hold.
-_LEARNING_S = 300.0  # The heart stage's memory.
-_LEARNING_BLINKS = 20
+_LEARNING_S = 300.0  # The heart stage's memory. Later hours would teach the start less well.
 
 
 def _cut(track: Track, start_s: float, size: int) -> Iterator[Block]:
@@ -48,11 +49,25 @@ def run_tracks(
     yield from pipeline.flush()
 
 
+def with_hindsight(config: Config) -> Config:
+    """Nobody waits for a file, so it gets all the look-ahead that helps, unless one was set."""
+    if config.cascade.lookahead_s is not None:
+        return config
+    cascade = config.cascade.model_copy(update={"lookahead_s": MAX_LOOKAHEAD_S})
+    return config.model_copy(update={"cascade": cascade})
+
+
+def gains_from_learning(config: Config) -> bool:
+    """The papers' filters alone are run as published, from a cold start."""
+    stages = config.cascade.resolved_stages()
+    return any(each.gains_from_a_first_pass and not each.is_published for each in stages)
+
+
 def learn_from(pipeline: Pipeline, track: Track, tracks: Sequence[Track]) -> None:
-    """Run over the start and then rewind. Later hours would teach the start less well."""
+    """Run over the opening minutes, and then rewind."""
+    left_samples = _LEARNING_S * pipeline.rate_hz
     for output in run_tracks(pipeline, track, tracks):
-        blinks = pipeline.cascade.event_counts().get("blink", 0)
-        if output.stamps_s[-1] > _LEARNING_S and blinks >= _LEARNING_BLINKS:
+        if (left_samples := left_samples - len(output.stamps_s)) <= 0:
             pipeline.flush()
             break
     pipeline.rewind()

@@ -83,6 +83,7 @@ def render(
     config: Config,
     remarks: Sequence[str] = (),
     alone: Mapping[str, Sequence[str]] | None = None,
+    has_learnt_first: bool = False,
 ) -> str:
     """`alone` has the labels of the channels that did not change, by the reason."""
     summary.finish()
@@ -92,6 +93,8 @@ def render(
         "channels": config.channels.model_dump(exclude_defaults=True),
         "cascade": {
             **config.cascade.model_dump(include={"mains_hz"}, exclude_none=True),
+            "lookahead_s": config.cascade.resolved_lookahead_s(),
+            "guard": config.cascade.is_guarded(),
             "stages": stages,
         },
     }
@@ -117,7 +120,8 @@ def render(
         if found:
             picture = _image(figures.moments(found, number, summary.clock), title)
             parts.append(f"<h2>{escape(title)}</h2>{picture}")
-    text = "".join(f"# {line}\n" for line in pipeline.summary()) + tomli_w.dumps(settings)
+    start = "learnt from the opening minutes first" if has_learnt_first else "learnt as it went"
+    text = "".join(f"# {line}\n" for line in [*pipeline.summary(), start]) + tomli_w.dumps(settings)
     parts.append(f"<h2>Settings</h2><pre>{escape(text)}</pre>")
     parts.append(f"<p>eeg-streamer {version('eeg-streamer')}. It is not a medical device.</p>")
     return _HEAD + "\n".join(parts)

@@ -230,6 +230,7 @@ class Cascade:
             slot.guard.forgive()
             if not slot.step.settings.gains_from_a_first_pass:
                 slot.stage = slot.step.settings.build(slot.step.layout)
+        self._screen.rewind()
         self.skip(0)
         self._events.rewind()
 

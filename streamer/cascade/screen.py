@@ -218,6 +218,12 @@ class Screen:
         self._row("last_uv")[:] = np.nan
         self._row("hidden_samples")[:] = np.inf
 
+    def rewind(self) -> None:
+        """Forget which channels were bad, so that a second pass finds and reports them anew."""
+        for name in ("unusable_samples", "same_samples", "hold_samples"):
+            self._row(name)[:] = 0.0
+        self._row("missing_at_samples")[:] = self._row("pop_at_samples")[:] = -np.inf
+
     def set_padding(self, is_padding: bool) -> None:
         self._state["is_padding"] = is_padding
 

@@ -60,11 +60,9 @@ def _new_info(
     return info, remarks
 
 
-def _note_filters(info: Any, signals: Sequence[Signal]) -> None:
-    """FIF has one band for all channels, so it gets the EEG's narrowest."""
-    high_hz, low_hz = corners_hz(
-        " ".join(f"{each.filters} {each.prefilter}" for each in signals if each.role == "eeg")
-    )
+def note_filters(info: Any, filters: str) -> None:
+    """FIF has one band for all channels, so it gets the narrowest."""
+    high_hz, low_hz = corners_hz(filters)
     with info._unlock():  # MNE lets only its own filters set these.
         info["highpass"] = max(info["highpass"], high_hz or 0.0)
         info["lowpass"] = min(info["lowpass"], low_hz or np.inf)
@@ -74,7 +72,7 @@ def _latin(text: str) -> str:
     return text.encode("latin-1", "backslashreplace").decode("latin-1")
 
 
-def _add_notes(raw: Any, notes: Sequence[Annotation]) -> list[str]:
+def add_notes(raw: Any, notes: Sequence[Annotation]) -> list[str]:
     notes, remarks = within(notes, raw.n_times / raw.info["sfreq"])
     raw.annotations.append(
         [each.onset_s + raw.first_time for each in notes],
@@ -133,6 +131,7 @@ def write_fif(
         for each in signals
     ]
     is_double = any(map(_needs_doubles, signals, spans))
+    filters = " ".join(f"{each.filters} {each.prefilter}" for each in signals if each.role == "eeg")
     labels, remarks = fit_labels(old, may_repeat=False)
     if isinstance(source, MneRecording) and recording.mirrors_source:
         info = source.raw.info.copy()
@@ -143,12 +142,12 @@ def write_fif(
             channel["cal"], channel["range"] = (
                 (1.0, 1.0) if signals[at].kind == "trigger" else (channel["cal"], channel["range"])
             )
-        _note_filters(info, signals)
+        note_filters(info, filters)
         raw = _lazy_raw(mne, info, track, source.raw.first_samp, scales, [])
         is_double |= source.raw.orig_format in ("double", "int")
     else:
         info, said = _new_info(mne, recording, labels, track.stream.rate_hz)
-        _note_filters(info, signals)
+        note_filters(info, filters)
         masked = [
             at
             for at, each in enumerate(signals)
@@ -162,7 +161,7 @@ def write_fif(
             f"{old[at]} keeps its low {_CODE_BITS} bits, as MNE reads them" for at in masked
         ]
         raw = _lazy_raw(mne, info, track, 0, scales, masked)
-    remarks += _add_notes(raw, renamed(recording.annotations(), old, labels))
+    remarks += add_notes(raw, renamed(recording.annotations(), old, labels))
     try:
         with hearing_mne(remarks):
             raw.save(path, fmt="double" if is_double else "single", verbose="warning")
