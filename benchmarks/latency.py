@@ -2,7 +2,8 @@
 
 64 EEG channels at 250 Hz, one sample a push. The routes take turns, so all meet the same noise.
 A second daemon serves three live views, which are frozen during the other turns.
-A third runs the bci preset, whose declared delay is left out.
+Two more run the presets bci and sleep. Each daemon's declared delay is left out: a sample is timed
+from the push that lets it leave.
 """
 
 import argparse
@@ -63,7 +64,7 @@ class Route:
         pylsl.resolve_byprop("name", f"{name}-cleaned", timeout=120)
         self.start_up_s = time.perf_counter() - launched_s
         self._inlet = subscribe(f"{name}-cleaned")
-        self._owed = int(
+        self.delay_samples = self._owed = int(
             self._inlet.info(10).desc().child("eeg_streamer").child_value("delay_samples") or 0
         )
         self.latencies_s: list[float] = []
@@ -76,7 +77,8 @@ class Route:
             self._outlet.push_sample(row)
             if self._owed:
                 self._owed -= 1
-            elif self._inlet.pull_sample(10)[0] is None:
+                continue
+            if self._inlet.pull_sample(10)[0] is None:
                 raise RuntimeError("a sample did not come back")
             self.latencies_s.append(time.perf_counter() - pushed_s)
 
@@ -133,7 +135,8 @@ def main() -> None:
     for name, (median, tail) in figures_ms.items():
         ratios = figures_ms[name] / figures_ms["relay"]
         print(
-            f"{name:8} median {median:.3f} ms ({ratios[0]:.2f}x), p99 {tail:.3f} ms "
+            f"{name:8} beyond a delay of {1000 * routes[name].delay_samples / RATE_HZ:3.0f} ms: "
+            f"median {median:.3f} ms ({ratios[0]:.2f}x), p99 {tail:.3f} ms "
             f"({ratios[1]:.2f}x), outlets found {routes[name].start_up_s:.1f} s after launch"
         )
     rise = figures_ms["viewed"][0] / figures_ms["daemon"][0] - 1

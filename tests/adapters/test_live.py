@@ -13,6 +13,7 @@ import wfdb
 
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
+from tests.support.cascades import clean_live
 from tests.support.files import write_record
 from tests.support.people import recording
 from tests.support.processes import Client, Outlet, command, make_outlet, wait_for
@@ -29,7 +30,7 @@ def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
     stamps = pylsl.local_clock() + np.arange(1000) / 250
     source.push_chunk(made.signals / 1000, stamps.tolist())
 
-    expected = Cascade(made.labels, 250).process(made.signals)
+    expected = clean_live(cascade := Cascade(made.labels, 250), made.signals)
     for name, values in {"cleaned": expected.cleaned, **expected.artifacts}.items():
         samples, times = clients[name].take(1000)
         np.testing.assert_allclose(samples, values, atol=1e-3)
@@ -40,7 +41,9 @@ def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
     assert info.get_channel_labels() == ["Fp1", "Fp2"]
     assert info.get_channel_units() == ["microvolts"] * 2
     assert "<impedance>1</impedance>" in info.as_xml()
-    assert info.desc().child("eeg_streamer").child_value("delay_samples") == "0"
+    assert info.desc().child("eeg_streamer").child_value("delay_samples") == str(
+        cascade.delay_samples
+    )
 
     second = launch("run")
     second.says("reading 'Amp' (")
@@ -164,16 +167,17 @@ def test_an_outlet_outside_the_port_range_is_named(launch, tmp_path):
 @pytest.mark.parametrize(
     ("name", "labels", "lookahead_s"),
     [
-        ("child-v14p", None, 0),
-        ("child-v14p", None, 0.1),
-        ("sleep-young", "Fz Cz Pz Oz LEOG REOG", 0),
+        ("child-v14p", None, None),
+        ("child-v14p", None, 0.5),
+        ("sleep-young", "Fz Cz Pz Oz LEOG REOG", None),
     ],
 )
 def test_real_people_are_cleaned_live_as_by_the_library(launch, data, name, labels, lookahead_s):
     labels, rate_hz, signals = recording(data, name, labels and labels.split())
     signals = signals[: round(280 * rate_hz)]
     source = make_outlet("Amp", labels, rate_hz, form="double64")
-    launch("run", "--lookahead", lookahead_s, env={"EEG_STREAMER_SOURCE__BUFFER_S": "300"})
+    flags = ["--lookahead", lookahead_s] if lookahead_s else []
+    launch("run", *flags, env={"EEG_STREAMER_SOURCE__BUFFER_S": "300"})
     client, stamps = Client("Amp-cleaned"), pylsl.local_clock() + np.arange(len(signals)) / rate_hz
     source.push_chunk(signals, stamps.tolist())
 

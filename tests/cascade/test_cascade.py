@@ -3,6 +3,7 @@ import pytest
 
 from streamer import Cascade, ConfigError, InputError
 from streamer.evaluation.simulator import Simulator
+from tests.support.cascades import clean_live
 from tests.support.signals import snr_db
 
 
@@ -21,7 +22,7 @@ def test_a_stage_without_its_reference_is_left_out_and_the_summary_says_so():
 def test_the_simulated_eeg_comes_out_cleaner(preset, mains_hz):
     made = Simulator(mains_hz=mains_hz).take(60)
     cascade = Cascade(made.labels, 250, preset)
-    cleaned = cascade.process(made.signals).cleaned
+    cleaned = clean_live(cascade, made.signals).cleaned
     assert snr_db(made.truth, cleaned, 250) > snr_db(made.truth, made.signals[:, :8], 250) + 4
     assert cascade.status()["mains"].mains_hz == pytest.approx(mains_hz, abs=0.1)
 

@@ -5,6 +5,7 @@ import pytest
 
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
+from tests.support.cascades import clean_live
 
 RATES_HZ = [100, 120, 125, 128, 160, 200, 240, 250, 256, 300, 360, 400, 500, 512, 600, 1000, 1024]
 DURATION_S, WINDOW_S = 60, 5
@@ -75,14 +76,13 @@ def window_rms(values, rate_hz):
 
 def check(seed, guard):
     labels, rate_hz, signals, truth, arrives = draw(seed)
-    cascade, pieces, last = Cascade(labels, rate_hz, config={"cascade": {"guard": guard}}), [], -1
+    cascade = Cascade(labels, rate_hz, config={"cascade": {"guard": guard}})
     kept = np.flatnonzero(arrives)
-    for run in np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1):
-        if run[0] > last + 1:
-            cascade.skip((run[0] - last - 1) * (seed % 2))  # Half of the gaps have no known length.
-        pieces.append(cascade.process(signals[run]).cleaned)
-        last = run[-1]
-    cleaned, raw, truth = np.vstack(pieces), signals[kept, : truth.shape[1]], truth[kept]
+    lost = np.diff(kept, prepend=-1) - 1
+    # Half of the gaps have no known length.
+    gaps = {at: lost[at] * (seed % 2) for at in np.flatnonzero(lost)}
+    cleaned = clean_live(cascade, signals[kept], gaps).cleaned
+    raw, truth = signals[kept, : truth.shape[1]], truth[kept]
     np.testing.assert_array_equal(np.isfinite(cleaned), np.isfinite(raw))
     allowed = MARGIN * window_rms(raw - truth, rate_hz) + MARGIN_OF_EEG * truth.std(0)
     assert (window_rms(cleaned - truth, rate_hz) / allowed).max() <= KNOWN_MISSES.get(seed, 1), seed

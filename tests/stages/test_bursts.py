@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.cascades import numbered, unguarded
+from tests.support.cascades import clean_live, numbered, unguarded
 from tests.support.signals import band, brain, ratio_db, rms
 
 DURATION_S = 90
@@ -32,9 +32,8 @@ def bursts(rate_hz, count, kind, onsets_s=(20, 33, 47, 61, 75), length_s=1):
 
 def cleaned(signals, rate_hz):
     cascade = unguarded(numbered(signals.shape[1]), rate_hz, "bursts")
-    delay = cascade.delay_samples
-    assert delay <= 0.05 * rate_hz
-    return cascade.process(np.pad(signals, [(0, delay), (0, 0)], "edge")).cleaned[delay:]
+    assert cascade.delay_samples <= 0.05 * rate_hz
+    return clean_live(cascade, signals).cleaned
 
 
 @pytest.mark.parametrize("kind", ["muscle", "movement"])

@@ -14,7 +14,7 @@ from tests.support.signals import rms
 
 RATE_HZ, EEG = 250, 3
 CASCADES = {name: {"preset": name} for name in preset_names()}
-CASCADES["lookahead"] = {"lookahead_s": 0.1}
+CASCADES["all-lookahead"], CASCADES["no-lookahead"] = {"lookahead_s": 2}, {"lookahead_s": 0}
 for _name, _stages in {
     "rls": [
         {"kind": "adaptive", "name": "a", "reference": "ecg", "order": 2, "rule": {"kind": "rls"}}

@@ -7,6 +7,7 @@ import wfdb
 from streamer import Cascade
 from streamer.evaluation.simulator import Simulator
 from tests.support.brain_events import size_and_lag
+from tests.support.cascades import clean_live
 from tests.support.signals import ratio_db, rms, snr_db
 
 RATE = 250
@@ -14,7 +15,7 @@ RATE = 250
 
 def clean(labels, signals, rate_hz=RATE, **options):
     cascade = Cascade(labels, rate_hz, **options)
-    result = cascade.process(signals)
+    result = clean_live(cascade, signals)
     assert not any(status.resets for status in cascade.status().values())
     return result
 
@@ -68,7 +69,7 @@ def test_a_stage_reconverges_within_30_s_of_a_change_in_coupling(stage, factor):
     made = Simulator(heart=3).take(360)
     change = (factor - 1) * made.artifacts[stage][:, 0]
     made.signals[300 * RATE :, 0] += change[300 * RATE :]
-    error = Cascade(made.labels, RATE).process(made.signals).cleaned[:, 0] - made.truth[:, 0]
+    error = clean_live(Cascade(made.labels, RATE), made.signals).cleaned[:, 0] - made.truth[:, 0]
     before, after = error[270 * RATE : 300 * RATE].std(), error[330 * RATE :].std()
     assert after**2 < 2 * before**2 + 0.03 * change.var()
 
@@ -164,6 +165,7 @@ def test_the_last_minutes_of_a_night_are_cleaned_as_well_as_the_first():
     cascade, figures_db = Cascade(simulator.labels, RATE), []
     for _ in range(48):
         made = simulator.take(600)
-        figures_db.append(snr_db(made.truth, cascade.process(made.signals).cleaned, RATE))
+        cleaned = cascade.process(made.signals).cleaned[cascade.delay_samples :]
+        figures_db.append(snr_db(made.truth[: len(cleaned)], cleaned, RATE))
     assert min(figures_db) > figures_db[0] - 1
     assert not any(status.resets for status in cascade.status().values())

@@ -15,7 +15,7 @@ from streamer.signals.streams import Block
 from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
 from tests.support import brain_events
-from tests.support.cascades import numbered, unguarded
+from tests.support.cascades import clean_live, numbered, unguarded
 from tests.support.rig import stream_of
 from tests.support.signals import band, brain, ratio_db, rms, snr_db
 
@@ -41,7 +41,7 @@ def wear(rig, made):
 
 
 def cleaned(labels, signals, rate_hz=250):
-    return unguarded(labels, rate_hz, "eog").process(signals).cleaned
+    return clean_live(unguarded(labels, rate_hz, "eog"), signals).cleaned
 
 
 def blink_peaks(vertical, rate_hz):
@@ -168,7 +168,7 @@ def test_a_leads_drift_stays_out_while_its_slope_turns():
     for size_uv in (0, 300):
         signals = made.signals.copy()
         signals[:, 9] += size_uv * np.sin(np.arange(len(signals)) / 250 / 120 * 2 * np.pi)
-        error = Cascade(made.labels, 250).process(signals).cleaned - made.truth
+        error = clean_live(Cascade(made.labels, 250), signals).cleaned - made.truth
         errors_uv.append(error[30 * 250 :].std(0).max())
     assert errors_uv[1] < 2 * errors_uv[0]
 
@@ -193,7 +193,7 @@ def test_a_leads_own_heartbeat_stays_out():
     for share in (0, 0.15):
         signals = made.signals.copy()
         signals[:, 9:] += share * signals[:, 8:9]
-        output = unguarded(made.labels, 250).process(signals).cleaned
+        output = clean_live(unguarded(made.labels, 250), signals).cleaned
         errors_uv.append((output - made.truth)[30 * 250 :, 0].std())
     assert errors_uv[1] < 1.5 * errors_uv[0]
 
@@ -204,9 +204,8 @@ def test_a_gap_in_a_blink_shifts_nothing(rig, lost):
     made = simulated()
     (labels, signals), cut = wear(rig, made), blink_peaks(made.signals[:, -2], 250)[15] - 20
     cascade = unguarded(labels, 250, "eog")
-    cascade.process(signals[:cut])
-    cascade.skip(lost)
-    estimate = cascade.process(signals[cut + lost :]).artifacts["eog"][250:1500, 0]
+    arrived = np.delete(signals, np.s_[cut : cut + lost], axis=0)
+    estimate = clean_live(cascade, arrived, {cut: lost}).artifacts["eog"][cut:][250:1500, 0]
     is_still = np.abs(made.artifacts["eog"][cut + lost :][250:1500, 0]) < 1
     assert np.abs(np.median(estimate[is_still])) < 5
 
@@ -235,9 +234,11 @@ def test_without_its_leads_the_default_goes_on_from_the_eeg_and_leads_only_stops
     signals[120 * 250 :, 8:] = np.nan
     default, strict = (Cascade(labels, 250, preset) for preset in ("default", "leads-only"))
     for cascade in (default, strict):
-        assert snr_db(made.truth[:30_000], cascade.process(signals[:30_000]).cleaned, 250) > 15
+        early = cascade.process(signals[:30_000]).cleaned[cascade.delay_samples :]
+        assert snr_db(made.truth[: len(early)], early, 250) > 15
         assert cascade.status()["eog"].corrects_from == "leads"
-    output = np.vstack([made.truth[:30_000], default.process(signals[30_000:]).cleaned])
+    late = [default.process(signals[30_000:]).cleaned, default.flush().cleaned]
+    output = np.vstack([made.truth[: 30_000 - default.delay_samples], *late])
     assert blink_removed_db(made, output, 122) > 15
     assert default.status()["eog"].corrects_from == "eeg"
     assert not strict.process(signals[30_000:]).artifacts["eog"][1000:].any()
@@ -380,9 +381,8 @@ def test_a_blink_soon_after_a_gap_leaves_no_false_wave(rig, before_s):
     made = simulated()
     (labels, signals), peak = wear(rig, made), blink_peaks(made.signals[:, -2], 250)[15]
     cascade, back = unguarded(labels, 250, "eog"), peak - round(250 * before_s)
-    cascade.process(signals[: back - 25])
-    cascade.skip(25)
-    estimate = cascade.process(signals[back : peak + 250]).artifacts["eog"][:, 0]
+    arrived = np.delete(signals[: peak + 250], np.s_[back - 25 : back], axis=0)
+    estimate = clean_live(cascade, arrived, {back - 25: 25}).artifacts["eog"][back - 25 :, 0]
     assert estimate.min() > -0.25 * made.artifacts["eog"][peak, 0]
 
 

@@ -97,7 +97,7 @@ def test_the_last_sleep_cycle_of_eight_hours_is_as_intact_as_the_first(
     is_deep = ((times_s > 125) & (times_s < 415)) | (times_s > len(night) / rate_hz + 5)
     cascade, intact_db = unguarded(labels, rate_hz, "eog"), []
     for _ in range(int(np.ceil(8 * 3600 / times_s[-1]))):
-        removed = cascade.process(cycle).artifacts["eog"]
+        removed = np.roll(cascade.process(cycle).artifacts["eog"], -cascade.delay_samples, axis=0)
         intact_db.append(worst_intact_db(cycle, removed, rate_hz, is_deep))
         assert rms(removed[~is_deep, 0]) > 3  # It has not simply given up.
     assert min(intact_db) > 25

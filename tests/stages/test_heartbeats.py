@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamer import Cascade
-from tests.support.cascades import numbered, unguarded
+from tests.support.cascades import clean_live, numbered
 from tests.support.signals import band, brain, rms
 
 RATE_HZ = 250
@@ -44,13 +44,18 @@ def background(duration_s, rate_hz=RATE_HZ, rms_uv=12):
     return rms_uv * eeg / eeg.std()
 
 
+def heart_stage(labels, rate_hz, lookahead_s, without_lead=True):
+    stages = [{"kind": "ecg", "without_lead": without_lead}]
+    cascade = {"guard": False, "stages": stages, "lookahead_s": lookahead_s}
+    return Cascade(labels, rate_hz, config={"cascade": cascade})
+
+
 def estimate(eeg, lead=None, rate_hz=RATE_HZ, lookahead_s=0.0):
     labels = numbered(eeg.shape[1]) + ["ECG"] * (lead is not None)
-    cascade = unguarded(labels, rate_hz, "ecg", lookahead_s=lookahead_s)
+    cascade = heart_stage(labels, rate_hz, lookahead_s)
     if lead is not None:
         eeg = np.column_stack([eeg, lead + np.random.default_rng(2).normal(0, 4, len(lead))])
-    pieces = [cascade.process(eeg).artifacts["ecg"], cascade.flush().artifacts["ecg"]]
-    return np.vstack(pieces)[cascade.delay_samples :]
+    return clean_live(cascade, eeg).artifacts["ecg"]
 
 
 def gone(heart, found, start_s=20, rate_hz=RATE_HZ):
@@ -156,7 +161,7 @@ def test_the_eeg_takes_over_from_a_lead_and_hands_back_and_the_stage_says_so(off
     heart = np.outer(train(beats_s, SCALP, 150), 1.5 * SPREAD)
     lead = train(beats_s, LEAD, 150) + random.normal(0, 4, len(heart))
     lead[50 * RATE_HZ : 100 * RATE_HZ] = random.normal(0, 300 * (off == "noise"), 50 * RATE_HZ)
-    cascade = unguarded([*numbered(3), "ECG"], RATE_HZ, "ecg", lookahead_s=0.25)
+    cascade = heart_stage([*numbered(3), "ECG"], RATE_HZ, 0.25)
     pieces, statuses = [], []
     for part in np.split(np.column_stack([background(150) + heart, lead]), 3):
         pieces.append(cascade.process(part).artifacts["ecg"])
@@ -169,9 +174,28 @@ def test_the_eeg_takes_over_from_a_lead_and_hands_back_and_the_stage_says_so(off
     assert gone(heart[: len(found)], found) > 0.85
 
 
-def test_without_a_lead_it_needs_lookahead_and_has_no_rate_until_it_finds_beats():
-    assert "ecg" not in Cascade(["Cz"], RATE_HZ).stage_names
-    assert "ecg" in Cascade(["Cz"], RATE_HZ, config={"cascade": {"lookahead_s": 0.25}}).stage_names
+def test_lookahead_alone_finds_no_beats_in_the_eeg():
+    assert "ecg" not in Cascade(["Cz"], RATE_HZ, config={"cascade": {"lookahead_s": 2}}).stage_names
+    beats_s = pulse(60)
+    eeg = background(60) + np.outer(train(beats_s, SCALP, 60), 1.5 * SPREAD)
+    lead = train(beats_s, LEAD, 60) + np.random.default_rng(0).normal(0, 4, len(eeg))
+    lead[30 * RATE_HZ :] = np.nan
+    cascade = heart_stage([*numbered(3), "ECG"], RATE_HZ, 0.25, without_lead=False)
+    found = cascade.process(np.column_stack([eeg, lead])).artifacts["ecg"]
+    assert found[20 * RATE_HZ : 30 * RATE_HZ].any()
+    assert not found[35 * RATE_HZ :].any()
+    assert cascade.status()["ecg"].state == "no_reference"
+
+
+def test_without_a_lead_and_with_too_little_lookahead_it_passes_the_eeg_and_says_so():
+    cascade = heart_stage(numbered(3), RATE_HZ, None)
+    eeg = background(60) + np.outer(train(pulse(60), SCALP, 60), 1.5 * SPREAD)
+    np.testing.assert_array_equal(cascade.process(eeg).cleaned, eeg)
+    assert cascade.status()["ecg"].state == "no_reference"
+    assert "without_lead needs 0.15 s of look-ahead" in cascade.status()["ecg"].problem
+
+
+def test_without_a_lead_it_has_no_rate_until_it_finds_beats():
     cascade = Cascade(numbered(3), RATE_HZ, "sleep")
     assert not cascade.process(background(600)).artifacts["ecg"].any()
     assert cascade.status()["ecg"].heart_rate_bpm is None

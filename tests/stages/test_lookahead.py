@@ -5,8 +5,13 @@ import pytest
 from scipy import signal
 
 from streamer import Cascade
+from streamer.cascade.plan import plan_cascade
+from streamer.config import CascadeSettings
 from streamer.errors import ConfigError
 from streamer.evaluation.simulator import Simulator
+from streamer.signals.channels import Montage
+from streamer.stages.eog import EogSettings
+from tests.support.cascades import clean_live
 from tests.support.files import write_psg
 from tests.support.processes import command
 from tests.support.signals import band, rms
@@ -32,9 +37,67 @@ def test_stages_share_it():
     assert ahead(["Fp1"], 250, 0.15, stages=stages).delay_samples == 25 + 10
 
 
-def test_the_presets_keep_their_delays():
-    delays = [Cascade(["Fp1"], 250, name).delay_samples for name in ("default", "bci", "sleep")]
-    assert delays == [0, 12, 25 + 62]
+@pytest.fixture
+def shares(monkeypatch):
+    """Each stage's look-ahead in samples, beside an eye stage that would take up to 0.48 s."""
+
+    def hungry(_, layout):
+        sizes = [layout.samples_in(each_s) for each_s in (0, 0.072, 0.12, 0.48)]
+        return max(size for size in sizes if size <= layout.lookahead_samples)
+
+    def plan(rate_hz, **cascade):
+        montage = Montage(("Fp1", "ECG", "VEOG"), ("eeg", "ecg", "eog"))
+        steps = plan_cascade(montage, rate_hz, CascadeSettings(**cascade)).steps
+        return {step.settings.name: step.layout.lookahead_samples for step in steps}
+
+    monkeypatch.setattr(EogSettings, "lookahead_samples", hungry)
+    monkeypatch.setattr(EogSettings, "basic_lookahead_s", property(lambda _: 0.12))
+    return plan
+
+
+def test_at_any_rate_the_budget_holds_and_no_stage_starves_another(shares):
+    for rate_hz in [*range(50, 1100), 2048, 5000, 50_000]:
+        ms = {each: each * rate_hz // 1000 for each in (48, 72, 100, 120, 150, 250, 480, 500)}
+        assert shares(rate_hz) == {"mains": 0, "ecg": 0, "eog": ms[120]}
+        bci = shares(rate_hz, preset="bci")
+        assert (bci["bursts"], bci["eog"]) == (ms[48], ms[72])
+        assert sum(bci.values()) <= ms[120]
+        assert shares(rate_hz, preset="sleep") == {"mains": ms[100], "ecg": ms[250], "eog": ms[120]}
+        short = shares(rate_hz, preset="sleep", lookahead_s=0.25)
+        assert short["ecg"] >= ms[150]
+        assert short["eog"] >= ms[72]
+        whole = shares(rate_hz, preset="bci", lookahead_s=2)
+        assert whole == {"mains": ms[100], "ecg": ms[250], "eog": ms[480], "bursts": ms[48]}
+
+
+@pytest.mark.parametrize(
+    "cascade",
+    [
+        {"stages": [{"kind": "eog"}]},
+        {"stages": [{"kind": "ecg", "without_lead": True}, {"kind": "eog"}, {"kind": "asef"}]},
+        {"highpass_hz": 1},
+        {"preset": "leads-only"},
+    ],
+)
+def test_any_cascade_with_an_eye_stage_gets_the_default_budget(shares, cascade):
+    assert shares(250, **cascade)["eog"] == 30
+
+
+@pytest.mark.parametrize("rate_hz", [50, 125, 128, 173.61, 250, 2048])
+@pytest.mark.parametrize("labels", [["Fp1"], ["Fp1", "ECG"], ["Fp1", "ECG", "VEOG"]])
+def test_the_presets_keep_to_their_delays(labels, rate_hz):
+    for name, most_s in {"default": 0.12, "leads-only": 0.12, "bci": 0.12, "sleep": 0.5}.items():
+        assert 0 < Cascade(labels, rate_hz, name).delay_samples <= most_s * rate_hz
+
+
+def test_the_published_presets_take_none():
+    labels, names = ["Fp1", "ECG", "VEOG"], ("garces-2011", "hinf-tv", "asef")
+    assert [Cascade(labels, 250, name).delay_samples for name in names] == [0, 50, 500]
+
+
+def test_check_says_when_a_stage_gets_less_than_it_needs(tmp_path):
+    (path := tmp_path / "a.toml").write_text('[cascade]\npreset = "sleep"\nlookahead_s = 0.1')
+    assert "stage ecg: its settings need 0.15 s" in command("check", path).stdout
 
 
 @pytest.mark.parametrize("lookahead_s", [-0.1, 2.1, float("nan")])
@@ -47,9 +110,8 @@ def test_it_leaves_less_of_each_blinks_rise():
     made, errors_uv = Simulator(seed=5, hum=0, heart=0).take(120), []
     signals = made.truth + np.outer(made.signals[:, -2], np.exp(-np.arange(8) // 2))
     for lookahead_s in (0, 0.1):
-        cascade = ahead(made.labels[:8], 250, lookahead_s)
-        cleaned = np.vstack([cascade.process(signals).cleaned, cascade.flush().cleaned])
-        error = band(cleaned[cascade.delay_samples :] - made.truth, 250, [5, 40])
+        cleaned = clean_live(ahead(made.labels[:8], 250, lookahead_s), signals).cleaned
+        error = band(cleaned - made.truth, 250, [5, 40])
         peaks = signal.find_peaks(signals[:, 0], 100, distance=125)[0][10:-1]
         errors_uv.append(rms(error[peaks[:, None] + np.arange(-30, 0), 0]))
     assert errors_uv[1] < 0.8 * errors_uv[0]
