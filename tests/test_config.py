@@ -23,7 +23,7 @@ def write(tmp_path):
 def test_each_example_is_valid_and_so_are_its_commented_settings(path, write):
     done = command("check", path)
     assert done.returncode == 0, done.stderr
-    delay_samples = {"bci": 12, "sleep-lab": 112}.get(path.stem, 0)
+    delay_samples = {"sleep-lab": 117}.get(path.stem, 30)
     assert f"delay: {delay_samples} samples" in done.stdout
     uncommented = re.sub(r"(?m)^# (\w+ = |\[)", r"\1", path.read_text())
     assert load_config(write(uncommented)) != load_config(path)

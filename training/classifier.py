@@ -7,10 +7,12 @@ from scipy import optimize
 from streamer.stages.eog._state import EVENT_FEATURES, EVENT_UNITS, MIDDLE
 from streamer.support.compiled import Floats
 from training.examples import Weights
-from training.optimising import descend, with_biases
+from training.optimising import Descent, with_biases
 
 _BATCH = 512
+_BLINK_WEIGHT = 1.5  # Real blinks are less typical than simulated ones.
 _FALSE_WEIGHT = 2.0  # Of a brain wave in sleep or disease, which would set up a false pattern.
+_ASLEEP_WEIGHT = 1.6  # Sleep that passes for waking does more harm than the reverse.
 _JITTER = 0.1  # On each feature, since real events are not quite like simulated ones.
 
 
@@ -36,24 +38,25 @@ def classifier_weights(network: torch.nn.Sequential) -> Weights:
 def train_classifier(events: Floats, steps: int) -> torch.nn.Sequential:
     rows, network = torch.tensor(events, dtype=torch.float32), new_classifier()
 
-    def loss(_: int) -> torch.Tensor:
+    def loss() -> torch.Tensor:
         batch = rows[torch.randint(len(rows), (_BATCH,))]
         features, (is_blink, is_alike, care) = batch[:, :-3], batch[:, -3:].T
         log_odds = network(features + _JITTER * torch.randn_like(features))[:, 0]
-        weights = 1 - is_alike + (_FALSE_WEIGHT - 1) * care
+        weights = 1 - is_alike + (_BLINK_WEIGHT - 1) * is_blink + (_FALSE_WEIGHT - 1) * care
         return torch.nn.functional.binary_cross_entropy_with_logits(log_odds, is_blink, weights)
 
-    descend("events", network, loss, steps)
+    Descent("events", network, steps).run(loss, steps)
     return network
 
 
 def fit_sleep(moments: Floats) -> Weights:
     """Logistic regression."""
     features, is_eyeless = np.column_stack([moments[:, :-1], np.ones(len(moments))]), moments[:, -1]
+    stakes = 1 + (_ASLEEP_WEIGHT - 1) * is_eyeless
 
     def loss(weights: Floats) -> float:
         log_odds = features @ weights
-        return float(np.mean(np.logaddexp(0, log_odds) - is_eyeless * log_odds))
+        return float(np.mean(stakes * (np.logaddexp(0, log_odds) - is_eyeless * log_odds)))
 
     found = optimize.minimize(loss, np.zeros(features.shape[1])).x
     return {"sleep.last": found[:, None].astype(np.float32)}

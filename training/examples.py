@@ -5,39 +5,41 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
 from streamer.stages.eog._cancel import cancel
-from streamer.stages.eog._source import smoother_coefficients
 from streamer.stages.eog._state import (
     EVENT_FEATURES,
     FEATURES,
-    LOOKAHEADS_S,
+    FRAME_S,
+    FRAMES,
+    LOOKAHEADS,
     PICKS,
+    RISES_S,
     SLEEP_FEATURES,
     SOURCES,
 )
 from streamer.stages.eog._waves import FLANK_S
 from streamer.support.compiled import Floats, Singles
-from training.signals.scenes import EVENT_CARE, Scene
+from training.signals.scenes import Scene
 
 Weights = Mapping[str, Singles]
-FRAME_SAMPLES = 2
-_WILDEST_STEP = 2000.0  # Deviations. Such a channel was flat, and the screen would have hidden it.
-_GRACE_S = 0.6  # More for the blinks' gate, which must act on a blink's first samples.
+_FRAME_SAMPLES = 2
+_WILDEST_RISE = 2000.0  # Deviations. Such a channel was flat, and the screen would have hidden it.
 _OVER_S = 0.6, 2.5  # After a blink's peak.
 _HELD_GAZE_S = 4.0  # For longer than this, no gate can know where the eyes rest.
 
 
 class Played(NamedTuple):
-    """By sample, except the events: each has its frame, column and height, then its features."""
+    """By frame, except the events: each has its frame, column and height, then its features."""
 
     columns: list[int]
     features: Singles
     filters: Singles
-    steps: Singles
+    rises: Singles
     events: Floats
     sleep: Singles
 
@@ -45,35 +47,32 @@ class Played(NamedTuple):
 class Track(NamedTuple):
     """One source for as long as it was live."""
 
-    features: Singles
+    features: NDArray[np.float16]
     """(frames, FEATURES)"""
-    samples: Singles
-    """(samples, 12): the source's step and each smoother's rest; the step and level of what must
-    go; the step of what may go, or with leads the blinks' step; the size of what must stay; the
-    scene's `care`, and the part that could be foreseen; and 1 where a blink is just over.
-    Sample 0 is the last of frame 0."""
-    delays: tuple[int, ...]
-    rate_hz: float
+    waves: Singles
+    """(9, frames): the source's change and its two rises; the change and level of what must go; the
+    change of what may go, or with leads of the blinks; the size of what must stay; the scene's
+    `care`; and 1 where a blink is just over."""
 
 
 @numba.njit  # type: ignore[untyped-decorator]
 def _play(state: Any, signals: Floats, kept: Any) -> int:
     states, logs, line = state
-    features, filters, steps, events, sleep = kept
+    features, filters, rises, events, sleep = kept
     sources, blinks = states[0].sources[:], states[0].blinks
-    artifact, count = np.zeros((1, int(states[0].rig.eeg_count))), 0
-    for sample in range(len(signals)):
-        before = blinks.event_frame
+    artifact, count = np.zeros((_FRAME_SAMPLES, line.shape[1])), 0
+    for frame in range(len(features)):
+        before, first = blinks.event_frame, _FRAME_SAMPLES * frame
+        cancel(states, logs, line, signals[first : first + _FRAME_SAMPLES], artifact)
         for index in range(SOURCES):
+            source = sources[index]
+            rises[frame, index] = source.rises[frame % FRAMES] if source.is_live else np.nan
             for pick in range(PICKS):
-                filters[sample, index, pick] = sources[index].filter[pick]
-        cancel(states, logs, line, signals[sample : sample + 1], artifact)
-        for index in range(SOURCES):
-            steps[sample, index] = sources[index].step if sources[index].is_live else np.nan
+                filters[frame, index, pick] = source.filter[pick]
             for at in range(FEATURES):
-                features[sample, index, at] = sources[index].inputs[at]
+                features[frame, index, at] = source.inputs[at]
         for at in range(SLEEP_FEATURES):
-            sleep[sample, at] = states[0].sleep.features[at]
+            sleep[frame, at] = states[0].sleep.features[at]
         if blinks.event_frame != before and blinks.event_height_uv:
             events[count, 0], events[count, 1] = blinks.event_frame, blinks.event_column
             events[count, 2] = blinks.event_height_uv
@@ -84,25 +83,36 @@ def _play(state: Any, signals: Floats, kept: Any) -> int:
 
 
 def play(scene: Scene, weights: Weights) -> Played:
-    length, width = scene.signals.shape
+    """The stage is told the rate that gives two samples a frame. Real frames may be shorter too."""
+    length, width = len(scene.signals) // _FRAME_SAMPLES, scene.signals.shape[1]
     layout = Layout(
-        scene.rate_hz, tuple(scene.labels), width, tuple(range(len(scene.labels), width))
+        _FRAME_SAMPLES / FRAME_S,
+        tuple(scene.labels),
+        width,
+        tuple(range(len(scene.labels), width)),
+        lookahead_samples=_FRAME_SAMPLES * LOOKAHEADS[1].frames,
     )
     stage = EogStage(layout, weights=weights)
-    features, filters, steps = (
+    features, filters, rises = (
         np.zeros((length, SOURCES, *shape), np.float32) for shape in ((FEATURES,), (PICKS,), ())
     )
-    events = np.zeros((length // 16, 3 + EVENT_FEATURES))
+    events = np.zeros((length // 8, 3 + EVENT_FEATURES))
     sleep = np.zeros((length, SLEEP_FEATURES), np.float32)
-    count = _play(stage._state, scene.signals.copy(), (features, filters, steps, events, sleep))
-    columns = list(stage._rig["column"].astype(int))
-    return Played(columns, features, filters, steps, events[:count], sleep)
+    count = _play(stage._state, scene.signals.copy(), (features, filters, rises, events, sleep))
+    columns = list(stage._rig["column"].astype(int)[: int(stage._rig["pick_count"])])
+    return Played(columns, features, filters[..., : len(columns)], rises, events[:count], sleep)
+
+
+def frame_means(values: Floats) -> Floats:
+    """As the stage takes them, along the first axis."""
+    padded = np.concatenate([values[:1], values])
+    return np.asarray(padded[:-2:2] + 2 * padded[1::2] + padded[2::2]) / 4
 
 
 def labelled_events(scene: Scene, played: Played) -> Floats:
     """Each event's features, whether it was a blink or else like one, and the scene's `care`."""
     peaks, columns = (
-        FRAME_SAMPLES * played.events[:, 0].astype(int),
+        _FRAME_SAMPLES * played.events[:, 0].astype(int),
         played.events[:, 1].astype(int),
     )
     flank = round(FLANK_S * scene.rate_hz)
@@ -122,16 +132,20 @@ def labelled_events(scene: Scene, played: Played) -> Floats:
 
 def labelled_sleep(scene: Scene, played: Played) -> Floats:
     """The features of sleep now and then, once they have settled, and whether eyes are still."""
-    return np.column_stack([played.sleep, scene.care == 1])[round(8 * scene.rate_hz) :: 100]
+    rows = np.column_stack([played.sleep, scene.care[::_FRAME_SAMPLES] == 1])
+    return rows[round(8 / FRAME_S) :: 50]
 
 
-def _unit(rest_steps: Floats, eye_steps: Floats, rate_hz: float) -> Floats:
+def _risen(changes: Floats, span_s: float) -> Floats:
+    keep = 1 - FRAME_S / span_s
+    return np.asarray(signal.lfilter([keep], [1, -keep], changes, axis=0))
+
+
+def _unit(rest_changes: Floats, eye_changes: Floats) -> Floats:
     """The usual RMS of what must stay, from 0.8 Hz up. It is larger beside very large eyes."""
-    rest, eye = (
-        signal.lfilter([1], [1, 5 / rate_hz - 1], each) for each in (rest_steps, eye_steps)
-    )
-    starts = np.arange(0, len(rest), round(rate_hz))
-    seconds = ndimage.median_filter(np.add.reduceat(rest**2, starts) / rate_hz, 9, mode="mirror")
+    rest, eye = _risen(rest_changes, 0.2), _risen(eye_changes, 0.2)
+    starts = np.arange(0, len(rest), round(1 / FRAME_S))
+    seconds = ndimage.median_filter(np.add.reduceat(rest**2, starts) * FRAME_S, 9, mode="mirror")
     power = np.interp(np.arange(len(rest)), starts, seconds) + 0.001 * eye.var() + 0.02
     return np.asarray(np.sqrt(power))
 
@@ -147,45 +161,30 @@ def _is_just_over(scene: Scene) -> Floats:
 def tracks(scene: Scene, played: Played, of_leads: bool) -> list[Track]:
     """The lead sources', or the blink source's."""
     found = []
-    blinks, vertical = scene.blinks[:, played.columns], scene.vertical[:, played.columns]
-    eyes = blinks + vertical + scene.horizontal[:, played.columns] if of_leads else blinks
-    eye_steps, other_steps = (
-        np.diff(each, axis=0, prepend=each[:1]) for each in (eyes, blinks if of_leads else vertical)
+    blinks, vertical, horizontal = (
+        frame_means(each[:, played.columns])
+        for each in (scene.blinks, scene.vertical, scene.horizontal)
+    )
+    eyes, others = (blinks + vertical + horizontal, blinks) if of_leads else (blinks, vertical)
+    eye_changes, other_changes = (
+        np.diff(each, axis=0, prepend=each[:1]) for each in (eyes, others)
     )
     if of_leads:
-        eyes = signal.lfilter([1], [1, 1 / (_HELD_GAZE_S * scene.rate_hz) - 1], eye_steps, axis=0)
-    foreseen = scene.care.copy()
-    if not of_leads:
-        wait = round(_GRACE_S * scene.rate_hz)
-        foreseen[wait:] = np.where(
-            (scene.care[wait:] == EVENT_CARE) | (scene.care[:-wait] > EVENT_CARE),
-            scene.care[wait:],
-            0,
-        )
-    marks = scene.care, foreseen, _is_just_over(scene)
-    delays = tuple(int(each * scene.rate_hz + 1e-9) for each in LOOKAHEADS_S)
+        eyes = _risen(eye_changes, _HELD_GAZE_S)
+    marks = np.array([scene.care, _is_just_over(scene)])[:, ::_FRAME_SAMPLES]
     for index in range(1, SOURCES) if of_leads else [0]:
-        is_live = np.isfinite(played.steps[:, index])
+        is_live = np.isfinite(played.rises[:, index])
         edges = np.flatnonzero(np.diff(is_live, prepend=False, append=False)).reshape(-1, 2)
-        for start, stop in edges[np.diff(edges)[:, 0] > 10 * scene.rate_hz]:
-            span = slice(start + FRAME_SAMPLES, stop - 1)
-            step, filters = played.steps[span, index], played.filters[span, index]
-            if np.abs(step).max() > _WILDEST_STEP:
+        for span in (slice(*each) for each in edges[np.diff(edges)[:, 0] > 10 / FRAME_S]):
+            changes, filters = played.rises[span, index], played.filters[span, index]
+            if np.abs(changes).max() > _WILDEST_RISE:
                 continue
-            rests = [
-                signal.lfilter(row[:2], [1, *row[2:]], step)
-                for row in smoother_coefficients(scene.rate_hz)
-            ]
             truths = [
-                np.einsum("sp,sp->s", filters, each[span])
-                for each in (eye_steps, eyes, other_steps)
+                np.einsum("fp,fp->f", filters, each[span])
+                for each in (eye_changes, eyes, other_changes)
             ]
-            unit = _unit(
-                step - truths[0] - (0 if of_leads else truths[2]), truths[0], scene.rate_hz
-            )
-            samples = np.column_stack(
-                [step, *rests, *truths, unit, *(each[span] for each in marks)]
-            )
-            features = played.features[span, index][::FRAME_SAMPLES].copy()
-            found.append(Track(features, samples.astype(np.float32), delays, scene.rate_hz))
+            unit = _unit(changes - truths[0] - (0 if of_leads else truths[2]), truths[0])
+            rises = [_risen(changes, span_s) for span_s in RISES_S]
+            waves = np.array([changes, *rises, *truths, unit, *marks[:, span]], np.float32)
+            found.append(Track(played.features[span, index].astype(np.float16), waves))
     return found

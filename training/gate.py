@@ -1,27 +1,25 @@
 """A gate network in torch, with the run-time arithmetic that turns its outputs into an estimate."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import torch
 
-from streamer.stages.eog._network import (
-    DEAD_ZONE,
-    FASTEST_HZ,
-    LEAST,
-    SLOWEST_HZ,
-    SLOWEST_RELEASE_HZ,
-    TIGHTEST_LIMIT,
-)
+from streamer.stages.eog._source import DEAD_ZONE, LEAK_RANGE, LEAKS_HZ, smoothers
 from streamer.stages.eog._state import (
-    BLINKNESS,
-    CONTROLS,
     FEATURES,
+    FRAME_S,
+    GATE,
+    HIDDEN_FRAMES,
+    LEAK,
+    LOOKAHEADS,
     MIDDLE,
-    MIX,
     OUTPUTS,
-    SMOOTHERS,
+    REACH_FRAMES,
+    READ_FRAMES,
+    RISE_MIX,
+    SMOOTHER_MIX,
     UNITS,
     WARINESS,
 )
@@ -30,6 +28,9 @@ from training.examples import Weights
 from training.optimising import with_biases
 
 _SPREAD = 0.7  # Of each feature, as the LSTM gets it.
+_SMOOTHERS = torch.tensor(np.array([smoothers(each) for each in LOOKAHEADS]), dtype=torch.float32)
+PAST_FRAMES = LOOKAHEADS[-1].due_frames + REACH_FRAMES
+"""By which the waves must start before the features."""
 
 
 @numba.njit  # type: ignore[untyped-decorator]
@@ -38,7 +39,7 @@ def _forward(keeps: Singles, steps: Singles, start: Singles) -> Singles:
     for row in range(len(steps)):
         level = start[row]
         for at in range(steps.shape[1]):
-            levels[row, at] = level = keeps[row, at] * (level + steps[row, at])
+            levels[row, at] = level = keeps[row, at] * level + steps[row, at]
     return levels
 
 
@@ -59,20 +60,20 @@ class _Leak(torch.autograd.Function):  # type: ignore[misc]
         levels = torch.from_numpy(
             _forward(*(each.detach().contiguous().numpy() for each in inputs))
         )
-        context.save_for_backward(inputs[0].contiguous(), levels)
+        context.save_for_backward(inputs[0].contiguous(), levels, inputs[2])
         return levels
 
     @staticmethod
     def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        keeps, levels = context.saved_tensors
+        keeps, levels, start = context.saved_tensors
         totals = torch.from_numpy(
             _backward(keeps.detach().numpy(), gradients[0].contiguous().numpy())
         )
-        return totals * levels / keeps, totals * keeps, None
+        return totals * torch.hstack([start[:, None], levels[:, :-1]]), totals, None
 
 
 def leak(keeps: torch.Tensor, steps: torch.Tensor, start: torch.Tensor) -> torch.Tensor:
-    """level = keep × (level + step), along the last axis."""
+    """level = keep × level + step, along the last axis."""
     rows = (each.expand_as(steps).flatten(0, -2) for each in (keeps, steps))
     levels: torch.Tensor = _Leak.apply(*rows, start.flatten())
     return levels.view_as(steps)
@@ -82,28 +83,40 @@ class Gate(torch.nn.Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.recurrent = torch.nn.LSTM(FEATURES, UNITS)
-        self.means, self.deviations = torch.zeros(FEATURES), torch.ones(FEATURES)
-        self.middle, self.last = torch.nn.Linear(UNITS, MIDDLE), torch.nn.Linear(MIDDLE, OUTPUTS)
-        with torch.no_grad():  # Memories from a frame to seconds, and a baseline of a third of one.
+        self.register_buffer("means", torch.zeros(FEATURES))
+        self.register_buffer("deviations", torch.ones(FEATURES))
+        self.middles, self.lasts = (
+            torch.nn.ModuleList(torch.nn.Linear(*sizes) for _ in LOOKAHEADS)
+            for sizes in ((READ_FRAMES * UNITS, MIDDLE), (MIDDLE, OUTPUTS))
+        )
+        with torch.no_grad():  # Memories from a frame to seconds, and a leak of about a second.
             biases = self.recurrent.get_parameter("bias_ih_l0")
             biases[UNITS : 2 * UNITS] = 5 * torch.rand(UNITS) ** 2
             biases[:UNITS] = -0.6 * biases[UNITS : 2 * UNITS]
-            self.last.bias[:BLINKNESS] = -1.5
+            for last in self.lasts:
+                last.bias[GATE], last.bias[LEAK] = -1.0, -3.0
 
     def standardise(self, features: Singles) -> None:
         """For the descent's sake. `weights` folds it in."""
-        self.means = torch.from_numpy(features.mean(0, float)).float()
-        self.deviations = torch.from_numpy(features.std(0, float) + 0.1).float()
+        self.means.copy_(torch.from_numpy(features.mean(0, float)))
+        self.deviations.copy_(torch.from_numpy(features.std(0, float) + 0.1))
 
     def forward(
         self, features: torch.Tensor, memory: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        """From (frames, tracks, FEATURES) to (frames, tracks, OUTPUTS), and the next memory."""
-        hidden, after = self.recurrent(
-            (features - self.means) * (_SPREAD / self.deviations), (memory[0], memory[1])
+        """From (frames, tracks, FEATURES) to (OUTPUTS, look-aheads, tracks, frames).
+
+        `memory` is (HIDDEN_FRAMES + 1, tracks, UNITS): the LSTM's last outputs, then its cells.
+        """
+        hidden, (_, cells) = self.recurrent(
+            (features - self.means) * (_SPREAD / self.deviations), (memory[-2:-1], memory[-1:])
         )
-        outputs = self.last(self.middle(hidden).relu())
-        return outputs, torch.stack(after).detach()
+        hidden, outputs = torch.cat([memory[:-1], hidden]), []
+        for lookahead, middle, last in zip(LOOKAHEADS, self.middles, self.lasts, strict=True):
+            read = [hidden.narrow(0, HIDDEN_FRAMES - lag, len(features)) for lag in lookahead.lags]
+            outputs.append(last(middle(torch.cat(read, -1)).relu()))
+        memory = torch.cat([hidden[-HIDDEN_FRAMES:], cells]).detach()
+        return torch.stack(outputs).permute(3, 0, 2, 1).contiguous(), memory
 
     def weights(self, name: str) -> Weights:
         own = dict(self.recurrent.named_parameters())
@@ -111,55 +124,37 @@ class Gate(torch.nn.Module):  # type: ignore[misc]
         biases = own["bias_ih_l0"] + own["bias_hh_l0"] - entry @ self.means
         return {
             f"{name}.recurrent": with_biases(torch.hstack([entry, own["weight_hh_l0"]]), biases),
-            f"{name}.middle": with_biases(self.middle.weight, self.middle.bias),
-            f"{name}.last": with_biases(self.last.weight, self.last.bias),
+            f"{name}.middle": np.array([with_biases(*each.parameters()) for each in self.middles]),
+            f"{name}.last": np.array([with_biases(*each.parameters()) for each in self.lasts]),
         }
 
 
-def _opening(logits: torch.Tensor) -> torch.Tensor:
-    """In its dead zone it still gets a gradient, or it could never open again."""
-    opening = (logits.sigmoid() - DEAD_ZONE) / (1 - 2 * DEAD_ZONE)
-    return opening + (opening.clamp(0, 1) - opening).detach()
+def due(waves: torch.Tensor, late_frames: int = 0) -> torch.Tensor:
+    """What each look-ahead is deciding, from (..., tracks, PAST_FRAMES + frames)."""
+    starts = (PAST_FRAMES - each.due_frames - late_frames for each in LOOKAHEADS)
+    return torch.stack([waves.narrow(-1, at, waves.shape[-1] - PAST_FRAMES) for at in starts], -3)
 
 
-def controls_of(outputs: torch.Tensor, lookaheads: torch.Tensor, name: str) -> torch.Tensor:
-    """(CONTROLS, tracks, frames) for each track's look-ahead, as `aim_controls` makes them."""
-    places = (CONTROLS * lookaheads[:, None] + torch.arange(CONTROLS)).expand(len(outputs), -1, -1)
-    own = outputs.gather(2, places).permute(2, 1, 0).contiguous()
-    gate, rate, limits, logits = own.split([1, 2, 2, SMOOTHERS])
-    wariness = outputs[..., WARINESS].T.detach().relu()
-    gate, limits = gate - wariness, limits - wariness
-    limits = _opening(limits) * ((lookaheads[:, None] == 0) / TIGHTEST_LIMIT)
-    slowest_hz = torch.tensor([SLOWEST_HZ, SLOWEST_RELEASE_HZ[name]])[:, None, None]
-    shares = logits.clamp(max=50).exp()
-    return torch.cat(
-        [
-            _opening(gate),
-            slowest_hz + FASTEST_HZ * rate.sigmoid(),
-            limits,
-            shares / (1 + shares.sum(0)),
-        ]
-    )
+class Estimate(NamedTuple):
+    gate: torch.Tensor
+    eye: torch.Tensor
 
 
 def estimate(
-    controls: torch.Tensor,
-    samples: torch.Tensor,
-    step_s: torch.Tensor,
-    levels: torch.Tensor,
-    name: str,
-) -> torch.Tensor:
-    """The excess, what is held, and the eye, by sample. `controls` start a frame early."""
-    halfway = (controls[..., :-1] + controls[..., 1:]) / 2
-    by_sample = torch.stack([halfway, controls[..., 1:]], -1).flatten(-2)
-    (gate, baseline_hz, release_hz, upper, lower), shares = by_sample.split(MIX)
-    follow = baseline_hz * step_s
-    excess = leak(1 - follow, samples[0], levels[0])
-    held = leak(1 - release_hz * step_s, gate * excess * follow / (1 - follow), levels[1])
-    size = excess - (shares * samples[1 : 1 + SMOOTHERS]).sum(0)
-    over = size * torch.where(size > 0, upper, lower)
-    passed = (1 - gate) * (1 + over.square().square()).sqrt().rsqrt()
-    eye, least = size * (1 - passed) + held, LEAST[name]
-    if least:
-        eye = eye * (1 - least**2 / eye.square().clamp(min=least**2))
-    return torch.stack([excess, held, eye])
+    outputs: torch.Tensor, waves: torch.Tensor, start: torch.Tensor, name: str
+) -> Estimate:
+    """As `estimate_eye`, for each look-ahead, track and frame."""
+    gate, leaking, _, wariness, rise_mix, smoother_mix = outputs.tensor_split(
+        [LEAK, LEAK + 1, WARINESS, RISE_MIX, SMOOTHER_MIX]
+    )
+    gate = ((gate - wariness.detach().relu())[0].sigmoid() - DEAD_ZONE) / (1 - 2 * DEAD_ZONE)
+    gate = gate + (gate.clamp(0, 1) - gate).detach()  # Or a shut gate could never open again.
+    least_hz, shut_hz = LEAKS_HZ[name]
+    leaking = LEAK_RANGE * leaking[0].sigmoid() + (least_hz + (1 - gate) * shut_hz) * FRAME_S
+    padded = torch.nn.functional.pad(waves[0], (REACH_FRAMES, REACH_FRAMES))
+    taps = due(padded.unfold(-1, 2 * REACH_FRAMES + 1, 1).permute(2, 0, 1))
+    changes = torch.einsum("lsk,kltf->sltf", _SMOOTHERS, taps)
+    change = (smoother_mix.softmax(0) * changes).sum(0)
+    shares = rise_mix.clamp(max=50).exp()
+    rise = (shares * due(waves[1:3])).sum(0) / (1 + shares.sum(0))
+    return Estimate(gate, leak(1 - leaking, gate * (change + leaking * rise), start))

@@ -1,59 +1,70 @@
-"""Gradient descent, and the layout in which the run-time code wants its result."""
+"""Gradient descent, and the layout in which the run-time code wants its result.
+
+The optimiser is SOAP (Vyas et al. 2024): Adam, in the eigenvectors of each matrix's gradients.
+"""
 
 import logging
 from collections.abc import Callable
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from streamer.support.compiled import Singles
 
 log = logging.getLogger("training")
-_RATE, _DECAY, _MOMENTUM = 3e-3, 0.02, 0.95
-_AVERAGED_FROM, _LATE_SHARE = 0.62, 0.35  # Shares of the steps, and of the rate by then.
+_RATE, _DECAY = 3e-3, 0.03
+_MOMENTUM, _POWER_KEEP, _COVARIANCE_KEEP = 0.92, 0.985, 0.99
+_TURN_STEPS = 25
 
 
-def with_biases(weights: torch.Tensor, biases: torch.Tensor) -> Singles:
+def with_biases(weights: Tensor, biases: Tensor) -> Singles:
     return np.array(torch.vstack([weights.T, biases]).detach().numpy(), order="C")
 
 
-def _orthogonal(matrix: torch.Tensor) -> torch.Tensor:
-    """The same directions with equal strengths, as in Muon. torch's own is slow on a CPU."""
-    tall = matrix if len(matrix) >= matrix.shape[1] else matrix.T
-    powers, directions = torch.linalg.eigh(tall.T @ tall)
-    scales = (powers.clamp(min=0) + 1e-5 * powers[-1] + 1e-30).rsqrt()
-    even = tall @ (directions * scales) @ directions.T * len(tall) ** 0.5
-    return even if tall is matrix else even.T
+def _eigenvectors(covariance: Tensor) -> Tensor:
+    return torch.linalg.eigh(covariance.double() + 1e-24 * torch.eye(len(covariance)))[1].float()
 
 
-def descend(
-    name: str, network: torch.nn.Module, loss: Callable[[int], torch.Tensor], steps: int
-) -> None:
-    """The result is the mean of the later steps' weights, which errs less on real signals."""
-    mean = torch.optim.swa_utils.AveragedModel(network)
-    matrices = [each for each in network.parameters() if each.ndim == 2]
-    momenta = [torch.zeros_like(each) for each in matrices]
-    adam, total = torch.optim.Adam([each for each in network.parameters() if each.ndim == 1]), 0.0
-    for step in range(steps):
-        rate = _RATE * min((step + 1) / 100, max(2.5 - 3.5 * step / steps, _LATE_SHARE), 1)
-        network.zero_grad()
-        value = loss(step)
-        value.backward()
-        if not torch.nn.utils.clip_grad_norm_(network.parameters(), 1).isfinite():
-            log.warning("%s: step %d overflowed, and is left out", name, step + 1)
-            continue
-        adam.param_groups[0]["lr"] = rate
-        adam.step()
-        with torch.no_grad():
-            for matrix, momentum in zip(matrices, momenta, strict=True):
-                assert matrix.grad is not None
-                momentum.mul_(_MOMENTUM).add_(matrix.grad)
-                update = _orthogonal(matrix.grad + _MOMENTUM * momentum)
-                matrix.mul_(1 - rate * _DECAY).sub_(0.3 * rate * update)
-        if step >= _AVERAGED_FROM * steps and (steps - step) % 20 == 1:
-            mean.update_parameters(network)
-        total += value.item()
-        if (step + 1) % 1000 == 0:
-            log.info("%s: step %d of %d, loss %.4f", name, step + 1, steps, total / 1000)
-            total = 0.0
-    network.load_state_dict(mean.module.state_dict())
+def _mean(state: dict[str, Tensor], name: str, value: Tensor, keep: float) -> Tensor:
+    state[name] = state[name].lerp_(value, 1 - keep) if name in state else value.clone()
+    return state[name]
+
+
+def _update(state: dict[str, Tensor], slope: Tensor, is_turning: bool) -> Tensor:
+    momentum, is_matrix = _mean(state, "momentum", slope, _MOMENTUM), slope.ndim == 2
+    if is_matrix:
+        rows = _mean(state, "rows", slope @ slope.T, _COVARIANCE_KEEP)
+        columns = _mean(state, "columns", slope.T @ slope, _COVARIANCE_KEEP)
+        if is_turning:
+            state["left"], state["right"] = _eigenvectors(rows), _eigenvectors(columns)
+        slope, momentum = (state["left"].T @ each @ state["right"] for each in (slope, momentum))
+    update = (momentum / (_mean(state, "power", slope**2, _POWER_KEEP).sqrt() + 1e-9)).clamp(-2, 2)
+    return state["left"] @ update @ state["right"].T if is_matrix else update
+
+
+class Descent:
+    """It can be pickled between runs."""
+
+    def __init__(self, name: str, network: torch.nn.Module, total_steps: int) -> None:
+        self.network, self._name = network, name
+        self._done_steps, self._total_steps = 0, total_steps
+        self._states: list[dict[str, Tensor]] = [{} for _ in network.parameters()]
+
+    def run(self, loss: Callable[[], Tensor], steps: int) -> None:
+        total = 0.0
+        for step in range(self._done_steps, self._done_steps + steps):
+            rate = _RATE * min((step + 1) / 100, 1, 1.4 * (1.005 - step / self._total_steps))
+            self.network.zero_grad()
+            value = loss()
+            value.backward()
+            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1, error_if_nonfinite=True)
+            for parameter, state in zip(self.network.parameters(), self._states, strict=True):
+                assert parameter.grad is not None
+                update = _update(state, parameter.grad, step % _TURN_STEPS == 0)
+                parameter.data.sub_(
+                    update + _DECAY * (update.ndim - 1) * parameter.data, alpha=rate
+                )
+            total += value.item() / steps
+        self._done_steps += steps
+        log.info("%s: step %d of %d, loss %.4f", self._name, step + 1, self._total_steps, total)

@@ -17,7 +17,7 @@ from tests.support.cascades import clean_live
 from tests.support.files import write_record
 from tests.support.people import recording
 from tests.support.processes import Client, Outlet, command, make_outlet, wait_for
-from tests.support.signals import beat_locked, ratio_db
+from tests.support.signals import band, beat_locked, ratio_db
 
 
 def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
@@ -51,6 +51,32 @@ def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
     assert "ECG   ecg" in listing
     assert "carries strings" in listing
     del markers
+
+
+@pytest.mark.parametrize("name", ["child-v190", "ward-gpd01"])
+def test_real_spikes_and_discharges_come_through_and_blinks_do_not(data, launch, name):
+    labels, rate_hz, signals = recording(data, name)
+    rate_hz, spiked = round(rate_hz), np.tile(signals, (3, 1))
+    if name.startswith("child"):
+        blinks = np.load(data / f"people/recordings/{name}.npz")["events"]
+        blinks = blinks[blinks > 20 * rate_hz]
+        peaks = blinks[:-1][np.diff(blinks) > 2.5 * rate_hz] + round(1.3 * rate_hz)
+        pattern, spiked = np.median(band(signals, rate_hz, [1, 30])[blinks], 0), signals.copy()
+        for offset in range(-4, 5):
+            spiked[peaks + offset] += pattern * np.exp(-((offset / rate_hz / 0.018) ** 2))
+    launch("run")
+    source, client = make_outlet("Amp", labels, rate_hz, form="double64"), Client("Amp-cleaned")
+    source.push_chunk(spiked, (pylsl.local_clock() + np.arange(len(spiked)) / rate_hz).tolist())
+    cleaned = client.take(len(spiked))[0]
+    expected = clean_live(Cascade(labels, rate_hz), spiked).cleaned
+    np.testing.assert_allclose(cleaned, expected, atol=0.01)
+    before, after = (band(each, rate_hz, [1, 30]) for each in (spiked, cleaned))
+    if name.startswith("child"):
+        top = pattern.argmax()
+        assert np.median(after[peaks, top] / before[peaks, top]) > 0.95
+        assert np.median(after[blinks, top] / before[blinks, top]) < 0.25
+    else:
+        assert ratio_db(before, after - before) > 20
 
 
 def test_several_streams_are_listed_with_commands_that_work(launch):

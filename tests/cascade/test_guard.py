@@ -15,6 +15,7 @@ from streamer.service.sample_thread import Counters
 from streamer.signals.streams import Block
 from streamer.stages.base import StageSettings, StageStatus
 from streamer.stages.mains import MainsSettings
+from tests.support.cascades import clean_live
 from tests.support.files import clean, write_psg
 from tests.support.rig import stream_of
 from tests.support.signals import brain, rms
@@ -135,7 +136,7 @@ def test_an_offset_or_a_moment_of_more_power_is_no_harm(change):
 def test_later_stages_go_on_cleaning_the_channel(harm):
     hum = 50 * np.sin(2 * np.pi * 50 * np.arange(len(EEG)) / RATE)[:, None]
     config = config_with(Vandal(HARMS[harm], (20, 90)), MainsSettings())
-    cleaned = Cascade(LABELS, RATE, config=config).process(EEG + hum).cleaned
+    cleaned = clean_live(Cascade(LABELS, RATE, config=config), EEG + hum).cleaned
     assert rms((cleaned - EEG)[20 * RATE :, 1]) < 2
 
 

@@ -8,25 +8,22 @@ from scipy.special import expit
 
 from streamer.stages.eog._network import run_classifier, run_gate, shipped_weights
 from streamer.stages.eog._state import (
-    BLINKNESS,
-    CONTROLS,
     EVENT_FEATURES,
     FEATURES,
-    GATE,
-    LOWER_LIMIT,
+    LOOKAHEADS,
     UNITS,
-    UPPER_LIMIT,
-    WARINESS,
     Blinks,
     GateWeights,
+    Rig,
     Source,
 )
 from streamer.support.compiled import allocate, kernel
 
 
 @kernel
-def step(weights, sources):
-    run_gate(weights[0], sources[0], 0.0)
+def step(rigs, weights, sources):
+    run_gate(rigs[0], weights[0], sources[0])
+    rigs[0].frames += 1
 
 
 @kernel
@@ -44,18 +41,21 @@ def dense(matrix, values):
 
 
 @pytest.mark.parametrize("network", ["blinks", "leads"])
-def test_a_gate_is_an_lstm_and_two_dense_layers(network):
-    own, sources = layers(network), allocate(Source)
+@pytest.mark.parametrize("head", range(len(LOOKAHEADS)))
+def test_a_gate_is_an_lstm_and_two_dense_layers(network, head):
+    own, sources, lags = layers(network), allocate(Source), LOOKAHEADS[head].lags
+    own |= {name: own[name][head] for name in ("middle", "last")}
+    rigs, past = allocate(Rig, lags=lags), [np.zeros(UNITS)] * max(lags)
     weights, (hidden, cell) = allocate(GateWeights, **own), np.zeros((2, UNITS))
     for features in np.random.default_rng(0).normal(0, 0.7, (200, FEATURES)):
         admit, keep, new, show = np.split(dense(own["recurrent"], np.r_[features, hidden]), 4)
         cell = expit(keep) * cell + expit(admit) * np.tanh(new)
         hidden = expit(show) * np.tanh(cell)
-        expected = dense(own["last"], np.maximum(dense(own["middle"], hidden), 0))
-        controls = expected[:BLINKNESS].reshape(-1, CONTROLS)
-        controls[:, [GATE, UPPER_LIMIT, LOWER_LIMIT]] -= max(expected[WARINESS], 0)
+        past.append(hidden)
+        read = np.concatenate([past[-1 - lag] for lag in lags])
+        expected = dense(own["last"], np.maximum(dense(own["middle"], read), 0))
         sources["inputs"][0, :FEATURES] = features
-        step(weights, sources)
+        step(rigs, weights, sources)
         np.testing.assert_allclose(sources["outputs"][0], expected, atol=0.02)
 
 
@@ -71,4 +71,4 @@ def test_the_classifier_is_the_mean_of_several_with_three_dense_layers():
 
 
 def test_the_weights_are_small():
-    assert len((resources.files("streamer.stages.eog") / "weights.npz").read_bytes()) < 300_000
+    assert len((resources.files("streamer.stages.eog") / "weights.npz").read_bytes()) < 500_000

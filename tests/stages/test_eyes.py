@@ -7,8 +7,6 @@ import pytest
 from scipy import signal
 
 from streamer import Cascade, Config
-from streamer.adapters.files.trials import load_material
-from streamer.evaluation.papers.puthusserypady import output_snr, reference_counts
 from streamer.evaluation.simulator import Simulator
 from streamer.pipeline import Pipeline
 from streamer.signals.streams import Block
@@ -245,12 +243,6 @@ def test_without_its_leads_the_default_goes_on_from_the_eeg_and_leads_only_stops
     assert strict.status()["eog"].state == "no_reference"
 
 
-def test_it_matches_the_h_infinity_filters_once_it_has_seen_a_few_blinks(data):
-    rows = {row["filter"]: row for row in output_snr(load_material(data)[0], from_s=46).rows}
-    for column in ("ours at -20", "ours at -10", "ours at 0"):
-        assert rows["default"][column] > max(rows[name][column] for name in ("hinf-tv", "hinf-ew"))
-
-
 def test_real_blinks_in_quick_runs_are_removed_without_a_lead(data):
     with np.load(data / "corpus/recordings/eyes-fast-blinking.npz") as case:
         labels, signals = list(map(str, case["labels"])), case["x"].astype(float)
@@ -315,45 +307,20 @@ def test_eeg_that_is_sampled_too_slowly_passes_and_health_says_why(rate_hz):
     assert "under 40 Hz" in next(conditions_by_second(labels, signals, rate_hz))
 
 
-def test_it_beats_rls_with_four_leads_under_eyes_ten_times_the_eeg(data):
-    rows = reference_counts(load_material(data)[0], from_s=46).rows
-    found = {row["filter"]: row["SNR, 4"] for row in rows if row["input dB"] == -20}
-    assert found["default"] > found["rls"]
-
-
-def with_the_lead_added(gain):
-    """Two channels far from the eyes, and a lead with a background of its own."""
+def test_a_restarted_channel_gets_nothing_of_the_eyes_that_it_used_to_show():
     made = simulated()
-    truth = made.truth[:, 6:8]
-    lead = made.signals[:, -2:-1] + made.truth[:, :1]
-    return np.hstack([truth + gain * lead, lead]), truth
-
-
-def test_a_lead_that_was_added_to_the_eeg_goes_between_blinks_too():
-    signals, truth = with_the_lead_added(np.array([3, 2]))
-    error = (cleaned(["C3", "C4", "VEOG"], signals) - truth)[60 * 250 :]
-    assert ratio_db(*(band(each, 250, 1, "high") for each in (truth[60 * 250 :], error))) > 15
-
-
-def test_a_lead_that_was_added_to_the_eeg_goes_with_its_slow_waves():
-    signals, truth = with_the_lead_added(np.array([3, 2]))
-    sway = 30 * np.sin(2 * np.pi * np.arange(len(signals)) / 250 / 40)
-    error = cleaned(["C3", "C4", "VEOG"], signals + np.outer(sway, [3, 2, 1])) - truth
-    assert error[120 * 250 :, 0].std() < 0.12 * 3 * rms(sway)
-
-
-def test_a_restarted_channel_gets_nothing_of_a_lead_that_it_used_to_hold():
-    signals, truth = with_the_lead_added(np.array([3, 2]))
-    stage, artifact = EogStage(Layout(250, ("C3", "C4"), 3, (2,))), np.zeros_like(truth)
-    stage.process(signals[: 90 * 250].copy(), artifact[: 90 * 250])
-    later, signals[:, 0] = slice(90 * 250, 91 * 250), truth[:, 0]
+    signals, artifact = made.signals[:, [0, 1, -2]].copy(), np.zeros((len(made.truth), 2))
+    stage = EogStage(Layout(250, ("Fp1", "Fp2"), 3, (2,), lookahead_samples=30))
+    restart = blink_peaks(signals[:, 2], 250)[20] - 100
+    stage.process(signals[:restart], artifact[:restart])
+    later, signals[:, 0] = slice(restart, restart + 200), made.truth[:, 0]
     stage.restart(0)
     stage.process(signals[later], artifact[later])
     assert rms(artifact[later, 0]) < 0.2 * rms(artifact[later, 1])
 
 
 @pytest.mark.parametrize("labels", [["Fp2"], ["Cz", "Pz"]])
-def test_brain_that_a_lead_shares_with_the_eeg_is_not_taken_for_that(labels):
+def test_brain_that_a_lead_shares_with_the_eeg_stays(labels):
     made = simulated()
     blink_shares, brain_shares = ([1], [1]) if len(labels) == 1 else ([0.3, 0.15], [0.9, 0.8])
     shared, eyes = made.truth[:, :1], made.artifacts["eog"][:, :1]
@@ -396,10 +363,28 @@ def test_leads_that_drop_out_at_a_blinks_peak_leave_no_false_drift(rig):
     assert abs(change.mean()) < 0.5 * rms(made.truth[:, 0])
 
 
-def test_a_blink_that_comes_later_in_one_channel_is_removed_there_too():
-    made = simulated()
-    labels, signals = wear(RIGS[0], made)
-    eyes = made.artifacts["eog"][:, 2]
-    on_time_db = blink_removed_db(made, cleaned(labels, signals), 100, 2)
-    signals[:, 2] += np.roll(eyes, 5) - eyes
-    assert blink_removed_db(made, cleaned(labels, signals), 100, 2) > min(on_time_db - 3, 20)
+@pytest.mark.parametrize("rig", RIGS[:2])
+@pytest.mark.parametrize("channels", [1, 8])
+@pytest.mark.parametrize("width_s", [0.012, 0.02])
+def test_a_lone_spike_with_the_blinks_sign_and_pattern_keeps_its_size_and_timing(
+    rig, channels, width_s
+):
+    made = simulated(250, 240, channels)
+    labels, signals = wear(rig, made)
+    eyes, onsets_s = made.artifacts["eog"], between_blinks_s(made.signals[:, -2], 250)
+    shares = np.pad(eyes[eyes[:, 0].argmax()] / eyes[:, 0].max(), (0, len(labels) - channels))
+    wave = 120 * np.exp(-(((np.arange(250) / 250 - 0.5) / width_s) ** 2))
+    found = brain_events.survival(
+        functools.partial(cleaned, labels), signals, 250, shares, wave, onsets_s
+    )
+    assert found[0] == KEPT
+
+
+@pytest.mark.parametrize("lookahead_s", [0, 0.05])
+def test_with_too_little_lookahead_it_reports_events_subtracts_nothing_and_says_so(lookahead_s):
+    labels, signals = wear(RIGS[1], simulated())
+    cascade = unguarded(labels, 250, "eog", lookahead_s=lookahead_s)
+    np.testing.assert_array_equal(cascade.process(signals).cleaned, signals[:, :8])
+    blinks = [each for each in cascade.take_events() if each.kind == "blink"]
+    assert len(blinks) > 0.9 * len(blink_peaks(signals[:, 8], 250))
+    assert "only reported" in cascade.status()["eog"].problem

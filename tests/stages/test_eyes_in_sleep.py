@@ -5,8 +5,6 @@ import pytest
 
 from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
-from streamer.stages.eog._network import shipped_weights
-from streamer.stages.eog._state import BLINKNESS, CONTROLS, GATE, WARINESS
 from tests.support.cascades import unguarded
 from tests.support.people import recording
 from tests.support.signals import band, ratio_db, rms
@@ -28,26 +26,18 @@ def sleeper(data, name, eeg_count, lead_count, lowpass_hz):
     return labels[:eeg_count], round(rate_hz), signals
 
 
-def removed_by(weights, labels, rate_hz, signals):
+def removed_by(labels, rate_hz, signals):
     count, width = len(labels), signals.shape[1]
-    stage = EogStage(
-        Layout(rate_hz, tuple(labels), width, tuple(range(count, width))), False, weights
-    )
+    leads, delay = tuple(range(count, width)), int(0.12 * rate_hz)
+    stage = EogStage(Layout(rate_hz, tuple(labels), width, leads, lookahead_samples=delay))
     removed = np.zeros((len(signals), count))
     stage.process(signals.copy(), removed)
-    return removed
+    return np.roll(removed, -delay, axis=0)
 
 
 def worst_intact_db(signals, removed, rate_hz, span):
     eeg, change = (band(each, rate_hz, [0.5, 4])[span] for each in (signals, removed))
     return min(40, *(ratio_db(eeg[:, at], change[:, at]) for at in range(removed.shape[1])))
-
-
-def stuck_open():
-    last = shipped_weights()["leads.last"].copy()
-    last[:, GATE:BLINKNESS:CONTROLS] = last[:, WARINESS] = 0
-    last[-1, GATE:BLINKNESS:CONTROLS] = 4
-    return {**shipped_weights(), "leads.last": last}
 
 
 @pytest.mark.parametrize("name", SLEEPERS)
@@ -57,26 +47,14 @@ def test_deep_sleep_is_intact_however_the_leads_were_filtered(
     data, name, eeg_count, lead_count, lowpass_hz
 ):
     labels, rate_hz, signals = sleeper(data, name, eeg_count, lead_count, lowpass_hz)
-    removed = removed_by(None, labels, rate_hz, signals)
+    removed = removed_by(labels, rate_hz, signals)
     assert worst_intact_db(signals, removed, rate_hz, slice(20 * rate_hz, DEEP_S * rate_hz)) > 25
 
 
-@pytest.mark.parametrize("name", ["sleep-young", "deep-sleep-chin"])
-def test_that_does_not_rest_on_the_gate(data, name):
-    labels, rate_hz, signals = sleeper(data, name, 4, 2, 8)
-    span, unjudged = slice(20 * rate_hz, DEEP_S * rate_hz), np.r_[np.zeros((5, 1)), [[-5]]]
-    judged_db, unjudged_db = (
-        worst_intact_db(signals, removed_by(weights, labels, rate_hz, signals), rate_hz, span)
-        for weights in (stuck_open(), {**stuck_open(), "sleep.last": unjudged})
-    )
-    assert judged_db > 25
-    assert unjudged_db < 15
-
-
-def test_a_gate_that_stays_open_from_waking_into_deep_sleep_is_shut(data):
+def test_the_gate_shuts_from_waking_into_deep_sleep(data):
     labels, rate_hz, signals = recording(data, "night", SLEEPERS["deep-sleep-chin"])
     rate_hz = round(rate_hz)
-    removed = removed_by(stuck_open(), labels[:4], rate_hz, signals)
+    removed = removed_by(labels[:4], rate_hz, signals)
     assert rms(removed[60 * rate_hz : 119 * rate_hz, 0]) > 3
     assert worst_intact_db(signals, removed, rate_hz, slice(150 * rate_hz, 415 * rate_hz)) > 25
 

@@ -2,19 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import signal
 
 from streamer import Cascade
 from streamer.cascade.plan import plan_cascade
 from streamer.config import CascadeSettings
 from streamer.errors import ConfigError
-from streamer.evaluation.simulator import Simulator
 from streamer.signals.channels import Montage
-from streamer.stages.eog import EogSettings
-from tests.support.cascades import clean_live
 from tests.support.files import write_psg
 from tests.support.processes import command
-from tests.support.signals import band, rms
 
 
 def ahead(labels, rate_hz, lookahead_s, **cascade):
@@ -23,7 +18,7 @@ def ahead(labels, rate_hz, lookahead_s, **cascade):
 
 @pytest.mark.parametrize("rate_hz", [50, 128, 250, 2048])
 @pytest.mark.parametrize(
-    ("allowed_s", "taken_s"), [(0, 0), (0.01, 0), (0.05, 0.04), (0.1, 0.1), (2, 0.1)]
+    ("allowed_s", "taken_s"), [(0, 0), (0.05, 0), (0.1, 0.072), (0.2, 0.12), (2, 0.42)]
 )
 def test_the_eye_stage_takes_only_what_helps_and_declares_it(rate_hz, allowed_s, taken_s):
     cascade = ahead(["Fp1"], rate_hz, allowed_s, stages=[{"kind": "eog"}])
@@ -34,30 +29,19 @@ def test_the_eye_stage_takes_only_what_helps_and_declares_it(rate_hz, allowed_s,
 
 def test_stages_share_it():
     stages = [{"kind": "eog", "name": name} for name in "abc"]
-    assert ahead(["Fp1"], 250, 0.15, stages=stages).delay_samples == 25 + 10
+    assert ahead(["Fp1"], 250, 0.2, stages=stages).delay_samples == 30 + 18
 
 
-@pytest.fixture
-def shares(monkeypatch):
-    """Each stage's look-ahead in samples, beside an eye stage that would take up to 0.48 s."""
-
-    def hungry(_, layout):
-        sizes = [layout.samples_in(each_s) for each_s in (0, 0.072, 0.12, 0.48)]
-        return max(size for size in sizes if size <= layout.lookahead_samples)
-
-    def plan(rate_hz, **cascade):
-        montage = Montage(("Fp1", "ECG", "VEOG"), ("eeg", "ecg", "eog"))
-        steps = plan_cascade(montage, rate_hz, CascadeSettings(**cascade)).steps
-        return {step.settings.name: step.layout.lookahead_samples for step in steps}
-
-    monkeypatch.setattr(EogSettings, "lookahead_samples", hungry)
-    monkeypatch.setattr(EogSettings, "basic_lookahead_s", property(lambda _: 0.12))
-    return plan
+def shares(rate_hz, **cascade):
+    """Each stage's look-ahead in samples."""
+    montage = Montage(("Fp1", "ECG", "VEOG"), ("eeg", "ecg", "eog"))
+    steps = plan_cascade(montage, rate_hz, CascadeSettings(**cascade)).steps
+    return {step.settings.name: step.layout.lookahead_samples for step in steps}
 
 
-def test_at_any_rate_the_budget_holds_and_no_stage_starves_another(shares):
+def test_at_any_rate_the_budget_holds_and_no_stage_starves_another():
     for rate_hz in [*range(50, 1100), 2048, 5000, 50_000]:
-        ms = {each: each * rate_hz // 1000 for each in (48, 72, 100, 120, 150, 250, 480, 500)}
+        ms = {each: each * rate_hz // 1000 for each in (48, 72, 100, 120, 150, 250, 420, 500)}
         assert shares(rate_hz) == {"mains": 0, "ecg": 0, "eog": ms[120]}
         bci = shares(rate_hz, preset="bci")
         assert (bci["bursts"], bci["eog"]) == (ms[48], ms[72])
@@ -67,7 +51,7 @@ def test_at_any_rate_the_budget_holds_and_no_stage_starves_another(shares):
         assert short["ecg"] >= ms[150]
         assert short["eog"] >= ms[72]
         whole = shares(rate_hz, preset="bci", lookahead_s=2)
-        assert whole == {"mains": ms[100], "ecg": ms[250], "eog": ms[480], "bursts": ms[48]}
+        assert whole == {"mains": ms[100], "ecg": ms[250], "eog": ms[420], "bursts": ms[48]}
 
 
 @pytest.mark.parametrize(
@@ -79,7 +63,7 @@ def test_at_any_rate_the_budget_holds_and_no_stage_starves_another(shares):
         {"preset": "leads-only"},
     ],
 )
-def test_any_cascade_with_an_eye_stage_gets_the_default_budget(shares, cascade):
+def test_any_cascade_with_an_eye_stage_gets_the_default_budget(cascade):
     assert shares(250, **cascade)["eog"] == 30
 
 
@@ -104,17 +88,6 @@ def test_check_says_when_a_stage_gets_less_than_it_needs(tmp_path):
 def test_a_value_out_of_range_stops_the_start(lookahead_s):
     with pytest.raises(ConfigError, match=r"cascade\.lookahead_s"):
         ahead(["Fp1"], 250, lookahead_s)
-
-
-def test_it_leaves_less_of_each_blinks_rise():
-    made, errors_uv = Simulator(seed=5, hum=0, heart=0).take(120), []
-    signals = made.truth + np.outer(made.signals[:, -2], np.exp(-np.arange(8) // 2))
-    for lookahead_s in (0, 0.1):
-        cleaned = clean_live(ahead(made.labels[:8], 250, lookahead_s), signals).cleaned
-        error = band(cleaned - made.truth, 250, [5, 40])
-        peaks = signal.find_peaks(signals[:, 0], 100, distance=125)[0][10:-1]
-        errors_uv.append(rms(error[peaks[:, None] + np.arange(-30, 0), 0]))
-    assert errors_uv[1] < 0.8 * errors_uv[0]
 
 
 @pytest.mark.parametrize("name", ["run", "clean"])

@@ -130,6 +130,54 @@ def _generalised(chance: Chance, head: Head, times_s: list[float], lobe_count: i
     return field
 
 
+def _free_waves(chance: Chance, times_s: list[float]) -> Floats:
+    """Waves of one random shape: a single hump as a blink's, a plateau, or several phases."""
+    wave, width_s = chance.silence(), chance.scale(0.03, 0.22)
+    plateau = chance.happens(0.18) * chance.between(1, 4)
+    slowness, phase_count = chance.scale(0.8, 3), chance.pick({1: 3, 3: 3, 6: 2})
+    places, sizes = (
+        chance.random.uniform(-3, 5, phase_count),
+        chance.random.normal(0, 0.4, phase_count),
+    )
+    widths = np.exp(chance.random.normal(0, 0.5, phase_count))
+    for at_s in times_s:
+        span, since_s = chance.near(at_s, 1, 2)
+        phase = since_s / chance.about(width_s, 0.15)
+        shape = bump(np.minimum(phase, 0) + np.maximum(phase - plateau, 0) / slowness, 0, 1)
+        for place, size, width in zip(places, sizes, widths, strict=True):
+            shape += chance.about(size, 0.3) * bump(phase, place, width)
+        wave[span] += chance.about(1, 0.25) * shape
+    return chance.sign() * wave
+
+
+def _free_discharges(chance: Chance, head: Head, times_s: list[float]) -> Floats:
+    """Whatever its shape, a wave from cortex falls off less steeply than the eyes' do."""
+    centre = somewhere(chance, 0.6, 70)
+    patch = head.blob(centre, chance.scale(0.85 if centre[1] > 0.85 else 0.5, 2.5))
+    field = np.outer(patch, _free_waves(chance, times_s))
+    for _ in range(chance.pick({0: 1, 1: 2, 3: 2})):
+        late_s = chance.between(-0.08, 0.15)
+        patch = head.blob(somewhere(chance, 0.3), chance.scale(0.5, 1.5))
+        wave = _free_waves(chance, [each + late_s for each in times_s])
+        field += np.outer(chance.scale(0.1, 0.8) * patch, wave)
+    return field
+
+
+def spikes(chance: Chance, times_s: list[float]) -> Floats:
+    """Under 70 ms wide, alone or with a trough and a slow wave."""
+    wave, usual_s = chance.silence(), chance.scale(0.01, 0.033)
+    trough = chance.happens(0.4) * chance.between(0.2, 1.2)
+    slow, slow_at_s = chance.happens(0.55) * chance.between(-0.6, 0.5), chance.between(0.1, 0.3)
+    for at_s in times_s:
+        span, since_s = chance.near(at_s, 0.2, 0.8)
+        width_s = min(chance.about(usual_s, 0.2), 0.036)
+        shape = bump(since_s, 0, width_s) - trough * bump(since_s, 2.4 * width_s, 1.5 * width_s)
+        wave[span] += chance.about(1, 0.3) * (
+            shape + slow * bump(since_s, slow_at_s, slow_at_s / 2)
+        )
+    return wave
+
+
 def _sustained_rhythm(chance: Chance) -> Floats:
     """Rhythmic delta, or a seizure whose rate drifts. Harmonics make it sharp."""
     hz = chance.scale(0.8, 6) * np.exp(0.12 * chance.wander(0.1) + 0.12 * chance.wander(2))
@@ -156,7 +204,7 @@ def awake(chance: Chance, head: Head) -> Brain:
     events = 0 * field
     for _ in range(chance.pick({0: 35 if head.is_ambiguous else 4, 1: 4, 2: 2})):
         events += _transients(chance, head, shapes, chance.scale(5, 25), chance.scale(3, 16))
-    if not head.is_ambiguous and chance.happens(0.1):  # Epilepsy: alone, or in brief runs.
+    if not head.is_ambiguous and chance.happens(0.15):  # Epilepsy: alone, or in brief runs.
         gap_s, starts_s = chance.scale(0.4, 1.5), chance.now_and_then(chance.scale(5, 20))
         times_s = [at + gap_s * step for at in starts_s for step in range(int(chance.scale(1, 6)))]
         events += chance.scale(5, 30) * _generalised(chance, head, times_s, 4)
@@ -221,4 +269,13 @@ def ill(chance: Chance, head: Head) -> Brain:
     return Brain(size * field, size * chance.scale(3, 60) * events)
 
 
-STATES = {each.__name__: each for each in (awake, rem, light_sleep, deep_sleep, ill)}
+def comatose(chance: Chance, head: Head) -> Brain:
+    """Periodic waves of any shape, on little background."""
+    field = _background(chance, head, chance.between(1, 3.2), chance.scale(0.3, 2))
+    gap_s, irregularity = chance.scale(0.5, 3.5), chance.between(0.03, 0.5)
+    times_s = list(chance.moments(lambda: chance.about(gap_s, irregularity)))
+    size = chance.scale(0.08, 2)
+    return Brain(size * field, size * chance.scale(4, 45) * _free_discharges(chance, head, times_s))
+
+
+STATES = {each.__name__: each for each in (awake, rem, light_sleep, deep_sleep, ill, comatose)}

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import fft
 
+from streamer.stages.eog._state import FRAME_S
 from streamer.support.compiled import Floats
 
 _Choice = TypeVar("_Choice")
@@ -14,7 +15,7 @@ _Choice = TypeVar("_Choice")
 class Chance:
     def __init__(self, seed: list[int], sample_count: int) -> None:
         self.random = np.random.default_rng(seed)
-        self.rate_hz = self.pick({100: 2, 125: 3, 128: 3, 143: 1, 160: 2})  # Two samples a frame.
+        self.rate_hz = self.pick({1: 6, 1.04: 3, 1.15: 1}) * 2 / FRAME_S  # Two samples a frame.
         self.times_s = np.arange(sample_count) / self.rate_hz
         self.duration_s = sample_count / self.rate_hz
         self.hz = fft.rfftfreq(sample_count, 1 / self.rate_hz)

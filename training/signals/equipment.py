@@ -23,7 +23,7 @@ def _some(chance: Chance, head: Head) -> Floats:
 def electrode_noise(chance: Chance, head: Head, is_awake: Floats, lid: Floats) -> Floats:
     """(electrodes, samples) of muscle, sweat, pops, movement and heartbeat."""
     count, hz = len(head.positions), chance.hz
-    tone = chance.scale(0.03, 1.2) * (0.15 + 0.85 * is_awake if chance.happens(0.9) else 1)
+    tone = chance.scale(0.03, 1.2) * (0.15 + 0.85 * is_awake if chance.happens(0.7) else 1)
     tone = tone * np.exp(chance.between(0, 0.8) * chance.wander(0.4))
     tone *= 1 + chance.happens(0.3) * chance.scale(0.5, 4) * np.roll(
         lid, round(chance.between(-0.06, 0.15) * chance.rate_hz)
@@ -69,13 +69,14 @@ def electrode_noise(chance: Chance, head: Head, is_awake: Floats, lid: Floats) -
         poor = chance.scale(1, 12) * chance.noise((0.5 + hz) ** -chance.between(0, 1))
         noise[chance.random.integers(count)] += poor * np.exp(0.7 * chance.wander(0.1))
     if chance.happens(0.25):
-        beats, period_s = chance.silence(), chance.between(0.6, 1.2)
+        beats, period_s = chance.silence(), chance.between(0.5, 1.3)
+        t_wave = chance.between(-0.1, 0.4)
         for at_s in chance.moments(lambda: chance.about(period_s, 0.04)):
             span, since_s = chance.near(at_s, 0.1, 0.5)
             beats[span] += bump(since_s, 0, 0.016) - 0.3 * bump(since_s, 0.03, 0.015)
-            beats[span] += 0.2 * bump(since_s, 0.25, 0.07)
+            beats[span] += t_wave * bump(since_s, 0.25, 0.07)
         noise += np.outer(
-            chance.scale(0.5, 6) * head.positions @ chance.random.normal(0, 1, 3), beats
+            chance.scale(0.5, 15) * head.positions @ chance.random.normal(0, 1, 3), beats
         )
     return np.asarray(noise)
 

@@ -26,7 +26,8 @@ def _blinks(chance: Chance, is_awake: Floats) -> tuple[Floats, list[float]]:
     wave, dips, times_s = chance.silence(), chance.silence(), []
     dip_probability = chance.happens(0.4) * chance.between(0.1, 0.7)
     gap_s, run_probability = chance.scale(0.4, 11), chance.between(0, 0.35)
-    rise_s, fall_ratio = chance.scale(0.021, 0.11), chance.scale(1.05, 2.8)
+    rise_s = chance.scale(0.026, 0.11)
+    fall_ratio = max(chance.scale(1.05, 2.8), 0.085 / rise_s - 1)  # Lids are slower than spikes.
     tail, hold_probability = max(chance.between(-0.15, 0.35), 0), chance.scale(0.02, 0.3)
     rise_power, fall_power = chance.between(1.6, 2.8), chance.between(1.3, 2.2)
 

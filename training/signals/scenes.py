@@ -18,11 +18,11 @@ _UNFORESEEN_S = 1.2  # Or the gates would have to take each blink for the first 
 # For each network, how likely each state is to come first, and second.
 _STATES = {
     "events": (
-        {"awake": 70, "light_sleep": 7, "deep_sleep": 20, "ill": 3},
+        {"awake": 66, "light_sleep": 7, "deep_sleep": 21, "ill": 6},
         {"same": 58, "awake": 12, "rem": 2, "light_sleep": 7, "deep_sleep": 14, "ill": 7},
     ),
     "blinks": (
-        {"awake": 80, "light_sleep": 5, "deep_sleep": 11, "ill": 4},
+        {"awake": 80, "light_sleep": 4, "deep_sleep": 12, "ill": 8, "comatose": 9},
         {"same": 45, "awake": 7, "rem": 2, "light_sleep": 8, "deep_sleep": 16, "ill": 22},
     ),
     "leads": (
@@ -66,6 +66,20 @@ def _add_recorded_eyes(
     events[count:] *= share
 
 
+def _spikes_like_blinks(
+    chance: Chance, rest: Floats, blinks: Floats, lid: Floats, eeg_count: int
+) -> Floats:
+    """(channels, samples). Only their brevity tells them from blinks."""
+    field = blinks[:, np.abs(blinks).sum(0).argmax()] if blinks.any() else np.ones(len(rest))
+    field = field * chance.random.normal(1, chance.scale(0.01, 0.6), len(field))
+    field[eeg_count:] *= chance.happens(0.5) * chance.between(0, 0.5)
+    top, is_near = np.abs(field[:eeg_count]).argmax(), ndimage.maximum_filter1d(lid, 150) > 0.1
+    usual = np.median(np.abs(rest[top, 8:] - rest[top, :-8])) * chance.pick({1: 3, -1: 1})
+    times_s = chance.now_and_then(chance.scale(1.5, 8))
+    wave = brain.spikes(chance, [at for at in times_s if not is_near[int(at * chance.rate_hz)]])
+    return np.outer(field / (abs(field[top]) + 1e-9) * usual * chance.scale(4, 22), wave)
+
+
 def draw_scene(seed: list[int], network: str) -> Scene:
     chance = Chance(seed, SAMPLE_COUNT)
     has_leads = network == "leads" or chance.happens(0.3)
@@ -99,15 +113,17 @@ def draw_scene(seed: list[int], network: str) -> Scene:
     if chance.happens(0.04):  # The headset slips, and the patterns must be found anew.
         slipped = chance.near(chance.between(20, 50), 0, 200)[0]
         parts[:, :count, slipped] *= chance.random.normal(1, 0.5, (count, 1))
+    amplify = draw_filters(chance, head)
+    rest, events, (blinks, vertical, horizontal) = amplify(rest), amplify(events), amplify(parts)
+    spikes = chance.happens(0.4) * _spikes_like_blinks(chance, rest, blinks, eyes.lid, count)
     is_eyeless = 1 - is_awake - is_dreaming
     is_eyeless *= np.interp(chance.times_s - _UNFORESEEN_S, chance.times_s, is_eyeless)
     is_eventful = ndimage.maximum_filter1d(
-        np.abs(events[:count]).max(0) > 2, round(chance.rate_hz / 2)
+        np.abs(spikes + events * (not head.is_ambiguous))[:count].max(0) > 2,
+        round(chance.rate_hz / 4),
     )
-    care = np.maximum(is_eyeless, EVENT_CARE * is_eventful * is_awake * (not head.is_ambiguous))
-    amplify = draw_filters(chance, head)
-    rest, (blinks, vertical, horizontal) = amplify(rest + events), amplify(parts)
-    signals = digitise(chance, rest + blinks + vertical + horizontal)
+    care = np.maximum(is_eyeless, EVENT_CARE * is_eventful * is_awake)
+    signals = digitise(chance, rest + events + spikes + blinks + vertical + horizontal)
     return Scene(
         head.labels,
         chance.rate_hz,

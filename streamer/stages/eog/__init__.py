@@ -5,7 +5,6 @@ squares finds the patterns: of blinks from the EEG alone (_clusters), and of all
 the leads (_leads). A small recurrent network decides when a source is eye (_source, _network).
 """
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Literal
@@ -17,16 +16,19 @@ from streamer.signals.electrodes import frontness
 from streamer.stages.base import Layout, Stage, StageSettings, StageState, StageStatus
 from streamer.stages.eog._cancel import cancel
 from streamer.stages.eog._events import KINDS
-from streamer.stages.eog._network import LEAST, SLOWEST_RELEASE_HZ, shipped_weights
-from streamer.stages.eog._source import smoother_coefficients
-from streamer.stages.eog._state import LEADS, LOOKAHEADS_S, PICKS, Eyes
+from streamer.stages.eog._network import shipped_weights
+from streamer.stages.eog._source import LEAKS_HZ, smoothers
+from streamer.stages.eog._state import FRAME_S, LEADS, LOOKAHEADS, PICKS, Eyes, Lookahead
 from streamer.support.compiled import Floats, Records, Singles, allocate
 from streamer.support.event_log import EventLog
 
 __all__ = ["EogSettings", "EogStage"]
 
-_FRAME_RATE_HZ = 80.0  # At most. The eyes have little above a quarter of it.
-_LEAST_RATE_HZ = 40.0  # The networks have not met slower frames.
+_LEAST_RATE_HZ = 40.0  # Below it, a blink is two or three samples.
+# The only numbers on the networks that are set by hand. Less spares more brain, and leaves more of
+# the eyes. They are for the blink source, and for the leads' three, of which the later hold more brain.
+_GATE_BIASES = 0.0, 0.0, -0.8, -0.8
+_USUAL = LOOKAHEADS[1]
 _REPORT_S = 30.0  # For which a blink that was left in is reported.
 
 
@@ -43,8 +45,17 @@ class EogSettings(StageSettings):
     def needs_references(self) -> bool:
         return self.leads_only
 
+    @property
+    def least_lookahead_s(self) -> float:
+        return LOOKAHEADS[0].delay_s
+
+    @property
+    def basic_lookahead_s(self) -> float:
+        return _USUAL.delay_s
+
     def lookahead_samples(self, layout: Layout) -> int:
-        return _lookahead(layout)[1]
+        found = _lookahead(layout)
+        return layout.samples_in(found.delay_s) if found else 0
 
     def build(self, layout: Layout) -> Stage:
         return EogStage(layout, self.leads_only)
@@ -53,10 +64,22 @@ class EogSettings(StageSettings):
         return "spatial filter on eye events"
 
 
-def _lookahead(layout: Layout) -> tuple[int, int]:
-    """The longest of the gates' look-aheads that is allowed: its index, and its samples."""
-    delays = (layout.samples_in(each) for each in LOOKAHEADS_S)
-    return max(each for each in enumerate(delays) if each[1] <= layout.lookahead_samples)
+def _lookahead(layout: Layout) -> Lookahead | None:
+    """The longest that is allowed."""
+    allowed = (
+        each for each in LOOKAHEADS if layout.samples_in(each.delay_s) <= layout.lookahead_samples
+    )
+    return max(allowed, default=None) if layout.rate_hz >= _LEAST_RATE_HZ else None
+
+
+def _obstacle(layout: Layout) -> str | None:
+    """Why nothing can be subtracted, if so."""
+    if layout.rate_hz < _LEAST_RATE_HZ:
+        return f"eye artifacts stay in EEG that is sampled at under {_LEAST_RATE_HZ:g} Hz"
+    if not _lookahead(layout):
+        least_s = LOOKAHEADS[0].delay_s
+        return f"eye events are only reported: removing them takes {least_s:g} s of look-ahead"
+    return None
 
 
 def _scalp_picks(layout: Layout, count: int) -> list[int]:
@@ -70,10 +93,10 @@ def _scalp_picks(layout: Layout, count: int) -> list[int]:
     return frontal + [rest[round(place)] for place in spread]
 
 
-def _set_up(rig: Records, layout: Layout, leads_only: bool) -> None:
+def _set_up(rig: Records, layout: Layout, lookahead: Lookahead, delay_samples: int) -> None:
     rate_hz, leads = layout.rate_hz, layout.reference_columns[:LEADS]
     scalp = _scalp_picks(layout, PICKS - len(leads)) if rate_hz >= _LEAST_RATE_HZ else []
-    frame_samples = math.ceil(rate_hz / _FRAME_RATE_HZ)
+    frame_samples = delay_samples / lookahead.frames or FRAME_S * rate_hz
     places = np.array(frontness(layout.eeg_labels))
     if np.isnan(places).mean() > 0.5:  # A few names among numbers cannot show a pattern.
         places[:] = np.nan
@@ -81,16 +104,15 @@ def _set_up(rig: Records, layout: Layout, leads_only: bool) -> None:
         "step_s": 1 / rate_hz,
         "frame_samples": frame_samples,
         "frame_s": frame_samples / rate_hz,
-        "glide_samples": frame_samples // 2 + 1,
         "eeg_count": layout.eeg_count,
         "column_count": layout.column_count,
         "first_lead": len(scalp),
         "pick_count": len(scalp) + len(leads),
-        "needs_leads": leads_only,
-        "lookahead": _lookahead(layout)[0],
-        "smoothers": smoother_coefficients(rate_hz),
+        "due_frames": lookahead.due_frames,
+        "lags": lookahead.lags,
+        "smoothers": smoothers(lookahead),
         "missing_s": np.inf,
-        "is_enabled": 1.0,
+        "is_enabled": not _obstacle(layout),
     }
     for name, value in values.items():
         rig[name] = value
@@ -100,57 +122,57 @@ def _set_up(rig: Records, layout: Layout, leads_only: bool) -> None:
 
 
 class EogStage:
-    """`weights` stand in for the shipped ones while new ones are trained."""
+    """`weights` stand in for the shipped ones while new ones are trained, with no bias."""
 
     def __init__(
         self, layout: Layout, leads_only: bool = False, weights: Mapping[str, Singles] | None = None
     ) -> None:
-        weights = weights or shipped_weights()
-        self.delay_samples = _lookahead(layout)[1]
+        lookahead, self._obstacle = _lookahead(layout) or _USUAL, _obstacle(layout)
+        self.delay_samples = EogSettings().lookahead_samples(layout)
         self.event_log = EventLog(KINDS, layout.eeg_count)
         states = allocate(Eyes)
-        self._rig, self._sources, gates, self._blinks, *others = states[0]
-        self._copies, self._velocity, sleep = others
-        self._copies["is_possible"] = not layout.spared_channels
-        _set_up(self._rig, layout, leads_only)
+        self._rig, self._sources, gates, self._blinks, sleep = states[0]
+        _set_up(self._rig, layout, lookahead, self.delay_samples)
+        self._rig["needs_leads"] = leads_only
         self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
         self._blinks["blink_frame"] = self._blinks["fitting_frame"] = -np.inf
-        for name, values in (("slowest_release_hz", SLOWEST_RELEASE_HZ), ("least", LEAST)):
-            self._sources[name], self._sources[name][0] = values["leads"], values["blinks"]
+        self._sources["leaks_hz"], self._sources["leaks_hz"][0] = (
+            LEAKS_HZ["leads"],
+            LEAKS_HZ["blinks"],
+        )
+        self._sources["bias"] = 0.0 if weights else _GATE_BIASES
         networks = {"blinks": gates[0], "leads": gates[1], "events": self._blinks, "sleep": sleep}
-        for name, matrix in weights.items():
+        for name, matrix in (weights or shipped_weights()).items():
             network, layer = name.split(".")
-            networks[network][layer] = matrix
-        line = np.zeros((self.delay_samples + 1, PICKS + layout.eeg_count))
-        line[:, PICKS:] = np.nan
+            is_by_lookahead = network in LEAKS_HZ and layer != "recurrent"
+            own = matrix[LOOKAHEADS.index(lookahead)] if is_by_lookahead else matrix
+            networks[network][layer] = own
+        line = np.full((self.delay_samples + 1, layout.eeg_count), np.nan)
         self._state = states, self.event_log.notes, line
         self._cancel = partial(cancel, *self._state)
         self._eeg_count, self._has_leads = layout.eeg_count, bool(layout.reference_columns)
-        self._is_too_slow = layout.rate_hz < _LEAST_RATE_HZ
 
     def process(self, signals: Floats, artifact: Floats) -> None:
         self._cancel(signals, artifact)
 
     def skip(self, sample_count: int) -> None:
         self._rig["present_s"], self._rig["missing_s"] = 0.0, np.inf
-        if not self.delay_samples:  # Or the samples that are still held would get a step.
-            self._rig["carry_uv"] = self._sources["is_live"] = 0.0
 
     def restart(self, channel: int) -> None:
         self._blinks["pattern_uv"][:, channel] = self._blinks["count"][:, channel] = 0.0
         self._sources["cross_uv2"][..., channel] = self._sources["pattern_uv"][:, channel] = 0.0
-        self._copies["weights"][channel] = self._velocity["pattern_uv"][channel] = 0.0
+        self._sources["eye_uv"][:, channel] = self._rig["estimates_uv"][:, channel] = 0.0
         self._rig["has_moved"] = 1.0  # Or the past would hold the channel at 0.
 
     def status(self) -> StageStatus:
         rig, blinks, sources = self._rig, self._blinks, self._sources
         is_used = sources["is_live"] * sources["share"] > 0
-        is_active = sources["pattern_uv"][is_used, : self._eeg_count].any()
+        is_active = not self._obstacle and sources["pattern_uv"][is_used, : self._eeg_count].any()
         since_s = (rig["frames"] - blinks["blink_frame"]) * rig["frame_s"]
         is_missing = blinks["missed_share"] >= 0.5 and since_s < _REPORT_S
-        problem = "blinks are seen and not yet corrected" if is_missing else None
-        if self._is_too_slow:
-            problem = f"eye artifacts stay in EEG that is sampled at under {_LEAST_RATE_HZ:g} Hz"
+        problem = self._obstacle or (
+            "blinks are seen and not yet corrected" if is_missing else None
+        )
         leads = rig["column"][int(rig["first_lead"]) : int(rig["pick_count"])].astype(int)
         if rig["present_s"][leads].any():
             state: StageState = "active" if is_active else "idle"

@@ -61,9 +61,20 @@ def take_sample(rig: Rig, values: Floats) -> None:
         rig.largest_step_uv[column] = max(keep * largest_uv, reached_uv * (size_uv > 0)) + TINY
         rig.missing_s[column], rig.level_uv[column] = missing_s, level_uv
         rig.present_s[column] = (present_s + step_s) * (missing_s <= _HELD_S)
-        rig.sum_uv[column] += level_uv
-    for pick in range(int(rig.pick_count)):
-        rig.picked_step_uv[pick] = rig.step_uv[int(rig.column[pick])]
+
+
+@helper
+def fill_frame(rig: Rig, left_frames: float) -> float:
+    """Add what is left of the last step to the frame, as far as it fits. Returns the rest.
+
+    A frame is the mean of the straight lines between samples, so it need not end on one.
+    """
+    part = min(left_frames, 1 - rig.phase)
+    to_come = (left_frames - part / 2) * rig.frame_samples
+    for column in range(int(rig.column_count)):
+        rig.sum_uv[column] += part * (rig.level_uv[column] - to_come * rig.step_uv[column])
+    rig.phase += part
+    return left_frames - part
 
 
 @inlined
@@ -103,9 +114,8 @@ def _follow_drift(rig: Rig) -> None:
 def end_frame(rig: Rig) -> None:
     frame_s, now_uv, before_uv = rig.frame_s, past(rig, rig.frames), past(rig, rig.frames - 1)
     count, follow = int(rig.column_count), 1 - math.exp(-2 * math.pi * _LOWPASS_HZ * frame_s)
-    frame_samples = rig.frame_samples
     for column in range(count):
-        now_uv[column], rig.sum_uv[column] = rig.sum_uv[column] / frame_samples, 0.0
+        now_uv[column], rig.sum_uv[column] = rig.sum_uv[column], 0.0
     for column in range(count):
         rise_uv = now_uv[column] - before_uv[column]
         rig.band_uv[FAST, column], rig.rise_uv[column] = rise_uv - rig.rise_uv[column], rise_uv
@@ -134,7 +144,7 @@ def follow_covariance(rig: Rig) -> None:
     band_uv, ratio, product = rig.picked_band_uv[QUICK], 0.0, 1.0
     for pick in range(int(rig.pick_count)):
         column, is_ready = int(rig.column[pick]), rig.is_ready[pick]
-        for band in range(FAST):
+        for band in range(FAST + 1):
             rig.picked_band_uv[band, pick] = is_ready * rig.band_uv[band, column]
         rig.picked_rise_uv[pick] = rig.rise_uv[column]
         if is_ready:

@@ -57,7 +57,7 @@ def _pass_verdict(rig: Rig, blinks: Blinks, source: Source, log_odds: float) -> 
 
 
 @helper
-def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float) -> None:
+def classify_past_event(rig: Rig, blinks: Blinks, source: Source) -> None:
     """Once a frame."""
     fading = 1 - rig.frame_s / _RECENT_S
     blinks.recent_events = fading * blinks.recent_events + TINY
@@ -65,10 +65,11 @@ def classify_past_event(rig: Rig, blinks: Blinks, source: Source, delay_s: float
     blinks.recent_others = fading * blinks.recent_others + TINY
     blinks.verdict = (1 - rig.frame_s / _VERDICT_S) * blinks.verdict + TINY
     fade_evidence(rig, blinks)
+    due = int(rig.frames - rig.due_frames)
     for pick in range(int(rig.first_lead)):
-        removed_uv = rig.estimate_uv[int(rig.column[pick])]
+        removed_uv = rig.estimates_uv[due % 3, int(rig.column[pick])]
         blinks.other_uv[pick] = (1 - rig.frame_s / _SHUNNED_S) * blinks.other_uv[pick] + TINY
-        blinks.removed_uv[int(rig.frames - delay_s / rig.frame_s) % FRAMES, pick] = removed_uv
+        blinks.removed_uv[due % FRAMES, pick] = removed_uv
     top = find_wave(rig, blinks)
     if top < 0:
         return

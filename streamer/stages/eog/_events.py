@@ -2,7 +2,6 @@
 
 import math
 
-from streamer.stages.eog._network import gate
 from streamer.stages.eog._state import BLINKNESS, SOURCES, Rig, Source
 from streamer.support.compiled import Records, helper
 from streamer.support.event_log import Notes, note
@@ -18,8 +17,10 @@ _LONGEST_S = 1.0  # So that a decoder gets it in time.
 @helper
 def _end(rig: Rig, source: Source, notes: Notes, kind: int) -> None:
     """An event touches the channels in which it exceeded the background."""
-    count, onset = int(rig.eeg_count), source.event_onset_samples - math.floor(_LATE_S / rig.step_s)
-    slot = note(notes, kind, onset, notes.now_samples - onset, count)
+    count, late_samples = int(rig.eeg_count), math.floor(_LATE_S / rig.step_s)
+    onset = source.event_onset_samples - math.floor(rig.due_frames * rig.frame_samples)
+    length = notes.now_samples - source.event_onset_samples + late_samples
+    slot = note(notes, kind, onset - late_samples, length, count)
     for column in range(count):
         size_uv = source.pattern_uv[column] * source.event_peak
         notes.channels[slot, column] = size_uv**2 > rig.usual_uv2[0, column]
@@ -31,7 +32,7 @@ def detect_events(rig: Rig, sources: Records, notes: Notes) -> None:
     is_taken = False
     for index in range(SOURCES):
         source = sources[index]
-        size = source.is_live * gate(source, 0) * (abs(source.band) if index else source.band)
+        size = source.gate * (abs(source.risen[0]) if index else source.risen[0])
         is_rising = size > source.event_level
         source.event_level = max(size, source.event_level * (1 - rig.frame_s / _RELEASE_S), 1e-9)
         if index and is_taken:

@@ -1,32 +1,23 @@
 """What a gate reads of its source at every frame. No scale of any channel changes it."""
 
-import math
-
 from streamer.stages.eog._background import dot, follow_power
 from streamer.stages.eog._network import squash
-from streamer.stages.eog._state import FAST, FEATURES, QUICK, SLOW, TINY, Blinks, Rig, Source
+from streamer.stages.eog._state import (
+    FAST,
+    FEATURES,
+    FRAMES,
+    QUICK,
+    SLOW,
+    TINY,
+    Blinks,
+    Rig,
+    Source,
+)
 from streamer.support.compiled import helper
 
-_DRIFTING_Z2, _DRIFT_S = 15.0, 0.8  # Half of a lead's drift is taken out at this power in the EEG.
-_USUAL_S = 60.0  # An electrode that has long drifted still does while its slope turns.
 _MISFIT_MEMORIES_S = 0.05, 4.0
 _LONG_AGO_S = 40.0  # The gates are trained on scenes that are not much longer.
 _SLOW_S, _LEVEL_S = 1.2, 6.0
-
-
-@helper
-def _follow_unseen_level(rig: Rig, source: Source, unseen_rise: float) -> None:
-    """A slow level that the leads show and the scalp does not is an electrode's, and no gaze."""
-    level, shown = source.levels[0], source.levels[1]
-    unseen = min(abs(level), max(math.copysign(1.0, level) * (level - shown), 0.0))
-    power = unseen**2 * source.visibility / _DRIFTING_Z2
-    source.unseen += rig.frame_s / _LEVEL_S * (power + TINY - source.unseen)
-    source.usual_unseen += (
-        rig.frame_s / _USUAL_S * (min(4 * power, 3.0) + TINY - source.usual_unseen)
-    )
-    source.drifting = max(source.unseen, source.usual_unseen)
-    source.unseen_rise += rig.frame_s / _DRIFT_S * (unseen_rise + TINY - source.unseen_rise)
-    source.drift = source.unseen_rise / rig.frame_samples / (1 + max(source.drifting, 1e-3) ** -3)
 
 
 @helper
@@ -46,23 +37,20 @@ def _follow_misfit(rig: Rig, source: Source) -> None:
 @helper
 def describe(rig: Rig, source: Source, blinks: Blinks) -> None:
     slow_uv, quick_uv, out = rig.picked_band_uv[SLOW], rig.picked_band_uv[QUICK], source.inputs
-    rise, source.band = dot(source.filter[:], rig.picked_rise_uv[:]), dot(source.filter[:], slow_uv)
+    rise, source.band = source.rises[int(rig.frames) % FRAMES], dot(source.filter[:], slow_uv)
+    curvature = dot(source.filter[:], rig.picked_band_uv[FAST])
     source.slow = (1 - rig.frame_s / _SLOW_S) * (source.slow + rise) + TINY
     for at in range(2):
         change = dot(source.check[:], rig.picked_rise_uv[:]) if at else rise
         source.levels[at] = (1 - rig.frame_s / _LEVEL_S) * (source.levels[at] + change) + TINY
-        now = source.fast_sum / rig.frame_samples if at else source.band**2
+        now = curvature**2 if at else source.band**2
         source.power[at], source.usual[at], source.below_share[at] = follow_power(
             now, source.power[at], source.usual[at], source.below_share[at], rig.frame_s, 10.0
         )
-    if rig.ready_leads:
-        _follow_unseen_level(rig, source, rise - change)
-    else:
-        source.drift = source.unseen = 0.0
     _follow_misfit(rig, source)
-    source.fast_sum, count = 0.0, max(rig.ready_eeg, 1.0)
+    count = max(rig.ready_eeg, 1.0)
     unexplained = max(rig.distance - dot(source.scalp_filter[:], quick_uv) ** 2, 0.0)
-    out[0] = rise / 1.5  # The first eight are waves: the source, its brain, and its check.
+    out[0] = rise / 1.5  # The first nine are waves: the source, its brain, and its check.
     out[1] = dot(source.filter[:], quick_uv) / 2
     out[2] = source.band / 3
     out[3] = source.slow / 5
@@ -70,28 +58,29 @@ def describe(rig: Rig, source: Source, blinks: Blinks) -> None:
     out[5] = dot(source.brain_filter[:], quick_uv) / 2
     out[6] = dot(source.check[:], slow_uv) / 3
     out[7] = dot(source.check[:], quick_uv) / 2
-    out[8] = source.usual[0]  # The rest tell of the background, the rig and the recent past.
-    out[9] = 30 * source.usual[1]
-    out[10] = 3 * source.power[1] / source.usual[1]
-    out[11] = rig.distance / count
-    out[12] = unexplained / max(count - 1, 1.0)
-    out[13] = rig.loudness
-    out[14] = source.levels[1] / 8
-    out[15] = rig.slopes[SLOW]
-    out[16] = rig.slopes[QUICK]
-    out[17] = count
-    out[18] = 3 * source.visibility
-    out[19] = 100 * rig.frame_s
-    out[20] = 20 * source.misfits[0] / source.energies[0]
-    out[21] = 20 * source.misfits[1] / source.energies[1]
-    out[22] = source.levels[0] / 8
-    out[23] = source.energies[1]
-    out[24] = rig.changes[SLOW]
-    out[25] = rig.changes[FAST]
+    out[8] = curvature
+    out[9] = source.usual[0]  # The rest tell of the background, the rig and the recent past.
+    out[10] = 10 * source.usual[1]
+    out[11] = 3 * source.power[1] / source.usual[1]
+    out[12] = rig.distance / count
+    out[13] = unexplained / max(count - 1, 1.0)
+    out[14] = rig.loudness
+    out[15] = source.levels[1] / 8
+    out[16] = rig.slopes[SLOW]
+    out[17] = rig.slopes[QUICK]
+    out[18] = count
+    out[19] = 3 * source.visibility
+    out[20] = rig.sleep_log_odds
+    out[21] = 20 * source.misfits[0] / source.energies[0]
+    out[22] = 20 * source.misfits[1] / source.energies[1]
+    out[23] = source.levels[0] / 8
+    out[24] = source.energies[1]
+    out[25] = rig.changes[SLOW]
+    out[26] = rig.changes[FAST]
     since_s = (rig.frames - blinks.fitting_frame) * rig.frame_s
-    out[26] = min(since_s, _LONG_AGO_S) / 3
-    out[27] = blinks.verdict
+    out[27] = min(since_s, _LONG_AGO_S) / 3
+    out[28] = blinks.verdict
     for at in range(len(source.context)):
-        out[28 + at] = source.context[at]
+        out[29 + at] = source.context[at]
     for at in range(FEATURES):
         out[at] = squash(out[at])

@@ -7,11 +7,9 @@ right lead become their difference, which holds little brain, and their sum. Eac
 
 import math
 
-from streamer.stages.eog._background import dot, multiply
-from streamer.stages.eog._network import gate
+from streamer.stages.eog._background import dot, multiply, past
 from streamer.stages.eog._source import fit_check
 from streamer.stages.eog._state import (
-    LOOKAHEADS_S,
     PICKS,
     QUICK,
     SLOW,
@@ -23,6 +21,7 @@ from streamer.stages.eog._state import (
 from streamer.support.compiled import Floats, Records, helper
 
 _HIGHPASS_S, _LOWPASS_S = 0.5, 0.06  # The band of the regression, in which the eyes stand out most.
+_LAG_FRAMES = 3  # Of that band.
 _INDEPENDENT_S = 0.15  # Between values of that band that count as new evidence.
 _MEMORY_S = 60.0  # Of eye activity.
 _MOVED_KEEP = 0.01
@@ -89,20 +88,23 @@ def _agreement(rig: Rig, sources: Records, picked_uv: Floats) -> float:
 
 
 @helper
-def adapt(rig: Rig, sources: Records, sleep_log_odds: float) -> None:
-    """Once a frame. The band lags, so it goes with the gates that look furthest ahead."""
+def adapt(rig: Rig, sources: Records) -> None:
+    """Once a frame, for the one that is due."""
     passed_uv, band_uv, picked_uv = rig.regressed_uv[0], rig.regressed_uv[1], rig.scratch[:]
     keep, follow, blink = 1 - rig.frame_s / _HIGHPASS_S, rig.frame_s / _LOWPASS_S, sources[0]
+    frame = rig.frames - rig.due_frames + _LAG_FRAMES
+    now_uv, before_uv = past(rig, frame), past(rig, frame - 1)
     for column in range(int(rig.column_count)):
-        passed_uv[column] = keep * (passed_uv[column] + rig.rise_uv[column]) + TINY
+        passed_uv[column] = keep * (passed_uv[column] + now_uv[column] - before_uv[column]) + TINY
         band_uv[column] += follow * (passed_uv[column] - band_uv[column])
     for pick in range(PICKS):
         picked_uv[pick] = rig.is_ready[pick] * band_uv[int(rig.column[pick])]
-    agreement, pace = 0.0, min(max(-sleep_log_odds, 0.0), 1.0)  # Slow waves must shape no pattern.
+    agreement = 0.0
+    pace = min(max(-rig.sleep_log_odds, 0.0), 1.0)  # Slow waves must shape no pattern.
     for index in range(1, SOURCES):
         source = sources[index]
         size = dot(source.filter[:], picked_uv)
-        energy = (gate(source, len(LOOKAHEADS_S) - 1) ** 2 * size) ** 2
+        energy = (source.gate**2 * size) ** 2
         if energy < 0.5 or not pace:
             continue
         agreement = agreement or _agreement(rig, sources, picked_uv)

@@ -1,41 +1,27 @@
 """The networks' forward passes. `training/` makes their weights."""
 
 import functools
-import math
 from collections.abc import Mapping
 from importlib import resources
 
 import numpy as np
 
 from streamer.stages.eog._state import (
-    BASELINE_HZ,
-    BLINKNESS,
-    CONTROLS,
     FEATURES,
-    GATE,
+    HIDDEN_FRAMES,
     JUDGES,
-    LOWER_LIMIT,
     MIDDLE,
-    MIX,
     OUTPUTS,
-    RELEASE_HZ,
+    READ_FRAMES,
     UNITS,
-    UPPER_LIMIT,
-    WARINESS,
     Blinks,
     GateWeights,
+    Rig,
     Source,
 )
 from streamer.support.compiled import Singles, helper, inlined
 from streamer.support.lanes import lanes, store
 
-DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
-SLOWEST_HZ, FASTEST_HZ = 0.05, 20.0  # Inverse time constants: of the baseline, and of what is held.
-SLOWEST_RELEASE_HZ = {"blinks": 1.8, "leads": 0.12}  # A gaze may be held, but a blink ends.
-TIGHTEST_LIMIT = 3.0  # Deviations.
-LEAST = {"blinks": 0.9, "leads": 0.0}  # Deviations. The leads also show the smallest glances.
-_LONGEST_S, _HANDOVER_S = 0.35, 0.1
-_MUSCLE_Z2 = 3.0
 _SUMS = 4 * UNITS
 
 
@@ -76,7 +62,7 @@ def squash(value: float | np.float32) -> np.float32:
 
 
 @helper
-def run_gate(weights: GateWeights, source: Source, least_wariness: float) -> None:
+def run_gate(rig: Rig, weights: GateWeights, source: Source) -> None:
     sums, half = source.sums, np.float32(0.5)
     found = lanes(weights.recurrent[FEATURES + UNITS], _SUMS)
     for at in range(FEATURES + UNITS):
@@ -90,18 +76,17 @@ def run_gate(weights: GateWeights, source: Source, least_wariness: float) -> Non
     for unit in range(UNITS):
         show = half + half * _tanh(half * sums[3 * UNITS + unit])
         source.inputs[FEATURES + unit] = show * _tanh(source.cell[unit])
-    middle = lanes(weights.middle[UNITS], MIDDLE)
-    for at in range(UNITS):
-        middle = middle + source.inputs[FEATURES + at] * lanes(weights.middle[at], MIDDLE)
+    store(source.hidden[int(rig.frames) % HIDDEN_FRAMES], lanes(source.inputs[FEATURES:], UNITS))
+    middle = lanes(weights.middle[READ_FRAMES * UNITS], MIDDLE)
+    for read in range(READ_FRAMES):
+        hidden = source.hidden[int(rig.frames - rig.lags[read]) % HIDDEN_FRAMES]
+        for at in range(UNITS):
+            middle = middle + hidden[at] * lanes(weights.middle[read * UNITS + at], MIDDLE)
     store(source.middle, middle)
     outputs = lanes(weights.last[MIDDLE], OUTPUTS)
     for at in range(MIDDLE):
         outputs = outputs + max(source.middle[at], np.float32(0)) * lanes(weights.last[at], OUTPUTS)
     store(source.outputs, outputs)
-    wariness = max(source.outputs[WARINESS], least_wariness, 0.0)
-    for first in range(0, BLINKNESS, CONTROLS):
-        for at in (GATE, UPPER_LIMIT, LOWER_LIMIT):
-            source.outputs[first + at] -= wariness
 
 
 @helper
@@ -114,34 +99,3 @@ def run_classifier(blinks: Blinks) -> float:
         _dense(blinks.last[judge], blinks.middle[:], blinks.log_odds[:], -np.inf)
         log_odds += blinks.log_odds[0] / JUDGES
     return log_odds
-
-
-@helper
-def _opening(logit: float) -> float:
-    return min(max((1 / (1 + math.exp(-logit)) - DEAD_ZONE) / (1 - 2 * DEAD_ZONE), 0.0), 1.0)
-
-
-@helper
-def gate(source: Source, lookahead: int) -> float:
-    return _opening(source.outputs[lookahead * CONTROLS + GATE])
-
-
-@helper
-def aim_controls(source: Source, lookahead: int, samples: float) -> None:
-    """Make the controls glide to the network's outputs within so many samples."""
-    outputs, aims, total = source.outputs[lookahead * CONTROLS :], source.control_steps, 1.0
-    # The baseline takes over from a gate that is open for too long, and then the gate shuts.
-    overdue = min(max(source.open_s - _LONGEST_S, 0.0), 3.0)
-    baseline = outputs[BASELINE_HZ] + overdue / _HANDOVER_S
-    aims[GATE] = _opening(outputs[GATE] - overdue / (3 * _HANDOVER_S))
-    aims[BASELINE_HZ] = SLOWEST_HZ + FASTEST_HZ / (1 + math.exp(-baseline))
-    aims[RELEASE_HZ] = source.slowest_release_hz + FASTEST_HZ / (1 + math.exp(-outputs[RELEASE_HZ]))
-    for at in (UPPER_LIMIT, LOWER_LIMIT):  # Reciprocals. A gate that sees ahead needs none.
-        aims[at] = 0.0 if lookahead else _opening(outputs[at]) / TIGHTEST_LIMIT
-    for at in range(MIX, CONTROLS):  # A softmax, in which the source as it is has a logit of 0.
-        aims[at] = math.exp(min(outputs[at], 50.0))
-        if at == CONTROLS - 1:  # The slowest smoother takes over while muscle fills the source.
-            aims[at] *= max(source.usual[1] / _MUSCLE_Z2, 1.0)
-        total += aims[at]
-    for at in range(CONTROLS):
-        aims[at] = (aims[at] / (total if at >= MIX else 1.0) - source.controls[at]) / samples

@@ -4,13 +4,11 @@ A gate also reads the patterns that it has let through. So if it once opens on s
 that they fit, and stays open. The judge reads nothing that depends on a gate.
 """
 
-from streamer.stages.eog._network import gate, squash
-from streamer.stages.eog._state import FAST, QUICK, SLEEP_FEATURES, Rig, Sleep, Source
+from streamer.stages.eog._network import squash
+from streamer.stages.eog._state import FAST, QUICK, SLEEP_FEATURES, Rig, Sleep
 from streamer.support.compiled import helper
 
 _MEMORY_S = 8.0
-_SURE_LOG_ODDS = 0.7
-_PACE, _ALLOWED_SHARE = 0.25, 0.05  # Against the time that a blink may take; of the time asleep.
 
 
 @helper
@@ -27,16 +25,6 @@ def judge_sleep(rig: Rig, sleep: Sleep) -> float:
             in_eeg = max(in_eeg, crest * (pick < rig.first_lead))
             in_leads = max(in_leads, crest * (pick >= rig.first_lead))
     features[2], features[3] = squash(squash(in_eeg)), squash(squash(in_leads))
-    features[4] = 100 * rig.frame_s
     for at in range(SLEEP_FEATURES):
         log_odds += features[at] * sleep.last[at, 0]
     return float(log_odds)
-
-
-@helper
-def time_opening_in_sleep(rig: Rig, source: Source, log_odds: float) -> None:
-    """A lead's gate may open on an event in sleep, but not stay open on the background."""
-    is_open = gate(source, int(rig.lookahead)) > 0.3 and source.energies[1] < 2 * source.usual[0]
-    sureness = min(log_odds - _SURE_LOG_ODDS, 1.0)
-    pace = sureness * (_PACE * (is_open - _ALLOWED_SHARE) if sureness > 0 else 1.0)
-    source.open_s = min(max(source.open_s + pace * rig.frame_s, 0.0), 4.0)

@@ -1,69 +1,59 @@
-"""One source, and the part of it that is eye.
+"""One source, and the part of it that is eye. From frame to frame,
 
-    eye = gate × (a mix of smoothed copies of the source - a baseline that follows it) + held
+    eye = (1 - leak) × eye + gate × (change + leak × rise)
 
-What the baseline takes up while the gate is open is held, and fades. So the gate can shut on a
-steady gaze. The network sets the gate, the mix and the two rates: it cannot invent a waveform.
+`change` is the source's, smoothed, and `rise` is how far it stands above its recent level. So the
+estimate follows the source while the gate is open, and fades once it has shut: slowly on a steady
+gaze, and soon after a blink. The network sets the gate, the leak and the mixes of the smoothers and
+of the rises. It cannot invent a waveform.
 """
 
 import math
 
 import numpy as np
 
-from streamer.stages.eog._background import dot, multiply
-from streamer.stages.eog._network import DEAD_ZONE, gate
+from streamer.stages.eog._background import multiply
 from streamer.stages.eog._state import (
-    BASELINE_HZ,
-    CONTROLS,
+    FRAME_S,
+    FRAMES,
     GATE,
-    LOWER_LIMIT,
-    MIX,
+    LEAK,
     PICKS,
-    QUICK,
-    RELEASE_HZ,
+    REACH_FRAMES,
+    RISE_MIX,
+    RISES_S,
+    SMOOTHER_MIX,
     SMOOTHERS,
     TINY,
-    UPPER_LIMIT,
+    WARINESS,
+    Lookahead,
     Rig,
     Source,
 )
 from streamer.support.compiled import Floats, helper
-from streamer.support.lanes import lanes, store
 
-# Each corner, and whether the smoother makes up for its lag, at the price of a slower roll-off.
-_SMOOTHERS = ((14.0, True), (6.0, True), (20.0, False), (5.0, False))
-_RISING_Z, _PACE_WITH_LEADS = 4.5, 0.33
-_NEW_RELEASE = 12.0  # A lead may have come back in a glance, so the memory grows from nothing.
-_REACH_Z, _REIN_S = 4.0, 0.12  # By which the estimate may exceed the source, and for how long.
-
-
-def smoother_coefficients(rate_hz: float) -> Floats:
-    """b0, b1, a1 and a2 of the filters from a source's steps to what each smoother takes out.
-
-    With Butterworth's D = s² + √2 s + 1, that is s² / D, or (s² + √2 s) / D.
-    """
-    rows = []
-    for corner_hz, is_prompt in _SMOOTHERS:
-        k = math.tan(math.pi * min(corner_hz / rate_hz, 0.4))
-        damping = math.sqrt(2) * k
-        lag = 0.0 if is_prompt else damping
-        row = np.array([1 + lag, lag - 1, 2 * (k * k - 1), 1 - damping + k * k])
-        rows.append(row / (1 + damping + k * k))
-    return np.array(rows)
+DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
+LEAK_RANGE = 0.4
+# The least leak, and what a shut gate adds. A gate that is half open rectifies, and leaves an offset.
+LEAKS_HZ = {"blinks": (0.125, 1.8), "leads": (0.5, 0.0)}
+_SPENT = 1e-3  # Deviations.
 
 
-@helper
-def _rest(coefficients: Floats, memory: Floats, step: float) -> float:
-    rest: float = coefficients[0] * step + memory[0]
-    memory[0] = coefficients[1] * step - coefficients[2] * rest + memory[1]
-    memory[1] = TINY - coefficients[3] * rest
-    return rest
+def _parabola(reach: int) -> Floats:
+    """Savitzky and Golay's smoother of order 2."""
+    return np.asarray(np.linalg.pinv(np.vander(np.arange(-reach, reach + 1), 3))[-1])
 
 
-@helper
-def follow_source(rig: Rig, source: Source) -> None:
-    source.step = dot(source.filter[:], rig.picked_step_uv[:])
-    source.fast_sum += _rest(rig.smoothers[0], source.fast[:], source.step) ** 2
+def smoothers(lookahead: Lookahead) -> Floats:
+    """Symmetric, so none delays. The first only undoes what frames and the spline smooth."""
+    hann = np.hanning(9)[1:-1]
+    rows = [
+        np.array([-1, 8, -1]) / 6,
+        _parabola(3),
+        hann / hann.sum(),
+        _parabola(min(lookahead.due_frames, REACH_FRAMES)),
+    ]
+    return np.array([np.pad(row, REACH_FRAMES - len(row) // 2) for row in rows])
 
 
 @helper
@@ -76,64 +66,56 @@ def fit_check(rig: Rig, source: Source, pattern_uv: Floats) -> None:
 
 
 @helper
-def advance(rig: Rig, source: Source, steps_uv: Floats) -> None:
-    """Take in the sample that is now due to leave."""
-    for at in range(CONTROLS if rig.position < rig.glide_samples else 0):
-        source.controls[at] += source.control_steps[at]
-    follow, opening = source.controls[BASELINE_HZ] * rig.step_s, source.controls[GATE]
-    least_hz = max(_NEW_RELEASE / (rig.ready_s + 1), min(source.drifting / 2, 1.0))
-    keep = 1 - max(source.controls[RELEASE_HZ], least_hz) * rig.step_s
-    is_ready, drift_uv = lanes(rig.is_ready, PICKS), source.drift * lanes(source.loading_uv, PICKS)
-    excess_uv = is_ready * (lanes(source.excess_uv, PICKS) + lanes(steps_uv, PICKS) - drift_uv)
-    store(source.excess_uv, (1 - follow) * excess_uv + TINY)
-    held_uv = lanes(source.held_uv, PICKS) + opening * follow * excess_uv
-    store(source.held_uv, keep * is_ready * held_uv + TINY)
-    step, source.rest = dot(source.filter[:], steps_uv), 0.0
+def _logistic(log_odds: float) -> float:
+    return (1 + math.tanh(log_odds / 2)) / 2
+
+
+@helper
+def _change(rig: Rig, source: Source, due: int) -> float:
+    """A softmax of the smoothers."""
+    change, total = 0.0, TINY
     for at in range(SMOOTHERS):
-        source.rest += source.controls[MIX + at] * _rest(rig.smoothers[at], source.rests[at], step)
+        weight = math.exp(min(source.outputs[SMOOTHER_MIX + at], 50.0))
+        total += weight
+        for tap in range(2 * REACH_FRAMES + 1):
+            rise = source.rises[(due + tap - REACH_FRAMES) % FRAMES]
+            change += weight * rig.smoothers[at, tap] * rise
+    return change / total
 
 
 @helper
-def eye(source: Source) -> float:
-    """What the gate lets pass is also limited, which acts at once, between the network's steps."""
-    size = dot(source.filter[:], source.excess_uv[:]) - source.rest
-    over = size * source.controls[UPPER_LIMIT if size > 0 else LOWER_LIMIT]
-    passed = 1 - source.controls[GATE]
-    if passed and over:
-        passed /= math.sqrt(math.sqrt(1 + over**4))
-    found: float = size * (1 - passed) + dot(source.filter[:], source.held_uv[:])
-    return found - source.least**2 / found if abs(found) > source.least + 1e-6 else 0.0  # Garrote.
+def _rise(source: Source) -> float:
+    """A softmax of the rises, and of none."""
+    rise, total = 0.0, 1.0
+    for at in range(len(RISES_S)):
+        weight = math.exp(min(source.outputs[RISE_MIX + at], 50.0))
+        rise, total = rise + weight * source.risen[at], total + weight
+    return rise / total
 
 
 @helper
-def limit_estimate(rig: Rig, source: Source) -> None:
-    """Or a gate that opened at an event's peak would subtract its fall, and hold that."""
-    recent, lasting = (
-        dot(source.filter[:], rig.excursion_uv[0]),
-        dot(source.filter[:], rig.excursion_uv[1]),
-    )
-    size, opening = eye(source), source.controls[GATE]
-    over = max(size - max(recent, lasting, 0.0) - _REACH_Z, 0.0)
-    over += min(size - min(recent, lasting, 0.0) + _REACH_Z, 0.0)
-    for pick in range(PICKS if over else 0):
-        change_uv = rig.frame_s / _REIN_S * over * source.loading_uv[pick]
-        source.excess_uv[pick] -= opening * change_uv
-        source.held_uv[pick] -= (1 - opening) * change_uv
+def estimate_eye(rig: Rig, source: Source, taken_change: float, total_uv: Floats) -> None:
+    """Add the source's part of the frame that is due. The blinks' gate has taken some of it.
 
-
-@helper
-def time_opening(rig: Rig, source: Source) -> None:
-    """A blink ends, but eyes may stay shut. An open gate would then take their alpha."""
-    is_rising = dot(source.filter[:], rig.picked_band_uv[QUICK]) > _RISING_Z
-    is_open, pace = gate(source, int(rig.lookahead)) > DEAD_ZONE, 1.0
-    if rig.ready_leads:  # The source holds little brain, so only a lasting rebound is cut short.
-        is_open, pace = eye(source) < 0, _PACE_WITH_LEADS
-    source.open_s = source.open_s + pace * rig.frame_s if is_open and not is_rising else 0.0
-
-
-@helper
-def reset_source(source: Source) -> None:
-    """So that it starts from a fresh baseline when its channels are back."""
-    source.controls[GATE] = source.slow = source.rest = source.levels[0] = source.levels[1] = 0.0
-    for pick in range(PICKS):
-        source.excess_uv[pick] = source.held_uv[pick] = source.filter[pick] = 0.0
+    The estimate is kept by channel, so that a new pattern makes no step in it.
+    """
+    due, outputs = int(rig.frames - rig.due_frames), source.outputs
+    for at in range(len(RISES_S)):
+        rise = source.risen[at] + source.rises[due % FRAMES] - taken_change
+        source.risen[at] = (1 - FRAME_S / RISES_S[at]) * rise + TINY
+    chance = source.is_live and _logistic(source.bias + outputs[GATE] - max(outputs[WARINESS], 0.0))
+    source.gate = min(max((chance - DEAD_ZONE) / (1 - 2 * DEAD_ZONE), 0.0), 1.0)
+    source.eye_change = 0.0
+    if not (source.gate or source.eye_bound):
+        return
+    leak = LEAK_RANGE * _logistic(outputs[LEAK])
+    leak += (source.leaks_hz[0] + (1 - source.gate) * source.leaks_hz[1]) * FRAME_S
+    drive = _change(rig, source, due) - taken_change + leak * _rise(source)
+    drive *= source.gate * source.share
+    keep = (1 - leak) * (source.eye_bound > _SPENT)
+    source.eye_bound = keep * source.eye_bound + abs(drive)
+    source.eye_change = (keep - 1) * source.eye + drive
+    source.eye += source.eye_change
+    for column in range(int(rig.eeg_count)):
+        source.eye_uv[column] = keep * source.eye_uv[column] + drive * source.pattern_uv[column]
+        total_uv[column] += source.eye_uv[column]

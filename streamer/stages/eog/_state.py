@@ -1,27 +1,28 @@
 """What the eye stage remembers. A source is in units of its own background's deviation."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from streamer.support.compiled import ROW_LENGTH, Floats, Row, Singles
 
 PICKS = 24  # More channels sharpen a spatial filter little, and each needs data to adapt.
 LEADS = 8
 SOURCES = 4  # The blinks in the EEG, then three in the leads: two axes of gaze, and the lids.
-FRAMES = 128  # Kept for looking back: at least 1.6 s.
+FRAME_S = 0.015  # Or a little less, so that the delay is a whole number of frames and of samples.
+FRAMES = 160  # Kept for looking back: at least 1.6 s.
 CLUSTERS = 4
 TINY = 1e-100  # Keeps divisions finite, and decaying values out of the slow denormal range.
 
-LOOKAHEADS_S = (0.0, 0.04, 0.1)  # A gate network has a set of outputs for each.
-SMOOTHERS = 4
-CONTROLS = 5 + SMOOTHERS
-GATE, BASELINE_HZ, RELEASE_HZ, UPPER_LIMIT, LOWER_LIMIT, MIX = range(6)  # MIX: each smoother's.
 SLOW, QUICK, FAST = range(3)  # The bands: from 0.8 and from 2.5 Hz to 12 Hz, and what is above.
-BLINKNESS = len(LOOKAHEADS_S) * CONTROLS  # After the controls come two log odds: of a blink,
-WARINESS = BLINKNESS + 1  # and of non-REM sleep or disease.
-OUTPUTS = WARINESS + 1
-FEATURES, UNITS, MIDDLE = 33, 48, 32
-WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 78, 64
-SLEEP_FEATURES = 5
+SMOOTHERS, REACH_FRAMES = 4, 6
+RISES_S = 0.25, 1.5  # Over which a source's rises are taken.
+# A gate's outputs. BLINKNESS is the log odds of a blink, and WARINESS of non-REM sleep or disease.
+GATE, LEAK, BLINKNESS, WARINESS, RISE_MIX = range(5)
+SMOOTHER_MIX = RISE_MIX + len(RISES_S)
+OUTPUTS = SMOOTHER_MIX + SMOOTHERS
+FEATURES, UNITS, MIDDLE = 34, 48, 32
+READ_FRAMES, HIDDEN_FRAMES = 3, 32
+WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 77, 64
+SLEEP_FEATURES = 4
 JUDGES = 4  # Classifiers. On real events they differ, and their mean errs less.
 
 ByPick = Annotated[Floats, (PICKS,)]
@@ -29,11 +30,32 @@ ByBand = Annotated[Floats, (3, ROW_LENGTH)]
 PickByPick = Annotated[Floats, (PICKS, PICKS)]
 
 
+class Lookahead(NamedTuple):
+    """A gate has a pair of dense layers for each."""
+
+    delay_s: float
+    frames: int
+    lags: tuple[int, int, int]
+    """How many frames ago the LSTM gave the outputs that those layers read."""
+
+    @property
+    def due_frames(self) -> int:
+        """How far the gate sees past the frame that it decides. The rest is for the spline."""
+        return self.frames - 2
+
+
+LOOKAHEADS = (
+    Lookahead(0.072, 5, (0, 1, 3)),
+    Lookahead(0.12, 8, (0, 3, 6)),
+    Lookahead(0.42, 28, (0, 12, 21)),
+)
+
+
 class GateWeights:
     """An LSTM and two dense layers. Each matrix has its biases in a last row."""
 
     recurrent: Annotated[Singles, (FEATURES + UNITS + 1, 4 * UNITS)]
-    middle: Annotated[Singles, (UNITS + 1, MIDDLE)]
+    middle: Annotated[Singles, (READ_FRAMES * UNITS + 1, MIDDLE)]
     last: Annotated[Singles, (MIDDLE + 1, OUTPUTS)]
 
 
@@ -43,26 +65,26 @@ class Rig:
     step_s: float
     frame_samples: float
     frame_s: float
-    glide_samples: float  # In which the controls reach a frame's outputs.
-    position: float  # Samples into the frame.
+    phase: float  # Of the frame under way, from 0 to 1.
     frames: float
     eeg_count: float
     column_count: float
     first_lead: float
     pick_count: float
     needs_leads: float
-    lookahead: float  # An index into LOOKAHEADS_S.
+    due_frames: float
     is_stale: float
     has_moved: float  # Blinks have shown that the electrodes lie elsewhere now.
     has_first_blinks: float
-    smoothers: Annotated[Floats, (SMOOTHERS, 4)]
+    sleep_log_odds: float  # 0 without leads.
+    lags: Annotated[Floats, (READ_FRAMES,)]
+    smoothers: Annotated[Floats, (SMOOTHERS, 2 * REACH_FRAMES + 1)]
 
     column: ByPick
     frontness: ByPick  # 1 on the forehead, -1 at the back, NaN if the label does not tell.
     is_ready: ByPick
-    picked_step_uv: ByPick
     picked_rise_uv: ByPick
-    picked_band_uv: Annotated[Floats, (2, PICKS)]
+    picked_band_uv: Annotated[Floats, (3, PICKS)]
     scratch: ByPick
     background_uv2: PickByPick  # The quick band's covariance between events,
     background_s: float  # over this much time.
@@ -71,7 +93,6 @@ class Rig:
     joint_precision: PickByPick  # and its inverse, over all the picks whose blinks are known.
     is_used: ByPick
     whole_uv2: ByPick  # The quick band's power, events included.
-    ready_s: float  # Since a lead last came back.
     ready_eeg: float
     ready_leads: float
     slopes: Annotated[Floats, (2,)]  # The EEG's mean log of one band's usual power over the next.
@@ -103,11 +124,7 @@ class Rig:
     target_uv: Row
 
     is_enabled: Row
-    excursion_uv: Annotated[Floats, (2, PICKS)]  # From a recent mean level, and a lasting one.
-    blink_uv: ByPick  # The blink estimate, and the steps that it leaves.
-    left_step_uv: ByPick
-    estimate_uv: Row
-    carry_uv: Row  # Bridges the step that new filters would make.
+    estimates_uv: Annotated[Floats, (3, ROW_LENGTH)]  # Of the last frames that were due.
 
 
 class Source:
@@ -120,20 +137,12 @@ class Source:
     scalp_filter: ByPick  # Reads the pattern off the EEG, with a deviation of 1.
     pattern_uv: Row
     share: float  # Of it that is subtracted.
-    slowest_release_hz: float
-    open_s: float  # For which the gate has been open with no event to show for it.
-    least: float  # A smaller estimate is not subtracted.
-    unseen: float  # The power of the slow level that the scalp does not show: over 1 in a drift.
-    usual_unseen: float
-    drifting: float  # The larger of those two.
-    unseen_rise: float
-    drift: float  # In a sample.
+    bias: float  # On the gate's log odds.
+    leaks_hz: Annotated[Floats, (2,)]
     visibility: float  # The pattern's squared Mahalanobis length.
     context: Annotated[Floats, (5,)]  # The features that blinks and leads do not share.
 
-    step: float
-    fast: Annotated[Floats, (2,)]
-    fast_sum: float
+    rises: Annotated[Floats, (FRAMES,)]
     slow: float
     levels: Annotated[Floats, (2,)]  # Of the source and of the check, over several seconds.
     energies: Annotated[Floats, (2,)]  # Of the slow band, with a short and a long memory,
@@ -146,15 +155,16 @@ class Source:
     inputs: Annotated[Singles, (FEATURES + UNITS,)]  # The features, then the LSTM's last output.
     sums: Annotated[Singles, (4 * UNITS,)]
     cell: Annotated[Singles, (UNITS,)]
+    hidden: Annotated[Singles, (HIDDEN_FRAMES, UNITS)]
     middle: Annotated[Singles, (MIDDLE,)]
     outputs: Annotated[Singles, (OUTPUTS,)]
 
-    controls: Annotated[Floats, (CONTROLS,)]
-    control_steps: Annotated[Floats, (CONTROLS,)]
-    excess_uv: ByPick  # Over the baseline.
-    held_uv: ByPick  # By which the baseline moved while the gate was open.
-    rests: Annotated[Floats, (SMOOTHERS, 2)]
-    rest: float  # What the smoothers take out.
+    gate: float  # These are of the frame that is due.
+    risen: Annotated[Floats, (len(RISES_S),)]
+    eye: float
+    eye_change: float
+    eye_bound: float
+    eye_uv: Row
 
     loading_uv: ByPick  # Its pattern over the picks that its filter reads.
     leads_uv2: PickByPick  # Weighted sums of products while it is active.
@@ -216,32 +226,6 @@ class Sleep:
     features: Annotated[Floats, (SLEEP_FEATURES,)]
 
 
-class Velocity:
-    """Of the blink estimate, in which a usual blink has a height of 1."""
-
-    smooth: float
-    now: float  # The estimate less its smoothed self.
-    pattern_uv: Row
-    last: float  # A frame ago,
-    last_uv: Row  # and the cleaned EEG then.
-    passed: float  # Both high-passed.
-    passed_uv: Row
-    energy_s: float
-
-
-class Copies:
-    """The regression for EEG that repeats the leads."""
-
-    is_possible: float  # Not if an EEG channel stands in for a lead.
-    is_found: float
-    share: float  # Of the estimate.
-    blink: ByPick  # Its pattern in the leads, times their precision.
-    leads_uv: ByPick  # From their mean level.
-    gain: ByPick
-    spread: PickByPick  # The weights' covariance.
-    weights: Annotated[Floats, (ROW_LENGTH, PICKS)]
-
-
 class Eyes:
     """In one record, because each argument slows a call."""
 
@@ -249,6 +233,4 @@ class Eyes:
     sources: Annotated[Source, (SOURCES,)]
     gates: Annotated[GateWeights, (2,)]  # The blinks', and the leads'.
     blinks: Blinks
-    copies: Copies
-    velocity: Velocity
     sleep: Sleep

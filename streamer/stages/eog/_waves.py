@@ -19,13 +19,14 @@ from streamer.support.compiled import helper
 
 FLANK_S = 0.19  # A wave's height is taken over the level this long before and after.
 _BEFORE_S, _AFTER_S = 0.8, 0.65  # What the classifier sees of an event.
+_WHOLE_S = 2.0  # For which a channel must have been present.
 _LEAST_Z = 3.5
 
 
 @helper
 def _height_z(rig: Rig, frame: float, pick: int) -> float:
     column, flank, total_uv = int(rig.column[pick]), round(FLANK_S / rig.frame_s), 0.0
-    if rig.present_s[column] < FRAMES * rig.frame_s:
+    if rig.present_s[column] < _WHOLE_S:
         return 0.0
     for at in range(int(frame) - 1, int(frame) + 2):
         flanks_uv = past(rig, at - flank)[column] + past(rig, at + flank)[column]
@@ -70,7 +71,7 @@ def _measure(rig: Rig, blinks: Blinks, frame: int) -> int:
         blinks.unexplained_z2 += rest_uv2 / (usual_uv2 + TINY)
     blinks.unexplained_share = left_uv2 / whole_uv2
     for column in range(int(rig.column_count)):
-        is_whole = rig.present_s[column] >= FRAMES * rig.frame_s
+        is_whole = rig.present_s[column] >= _WHOLE_S
         blinks.event_uv[column] = blinks.event_uv[column] / energy if is_whole else math.nan
     return top
 
@@ -115,19 +116,18 @@ def _describe(rig: Rig, blinks: Blinks, frame: int, top: int) -> None:
     out[19] = 3 * rig.slopes[SLOW] - 3
     out[20] = 0.5 * squash(3 * rig.usual_uv2[SLOW, column] / rig.usual_uv2[FAST, column]) - 1
     out[21] = squash(blinks.recent_events) - 1.5
-    out[22] = 200 * rig.frame_s - 3.2
-    out[23] = count > 1
-    out[24] = 0.5 * rig.slopes[QUICK] + 0.3
-    out[25] = 2 * squash(rig.usual_uv2[SLOW, column] / rig.usual_uv2[QUICK, column]) - 2.5
-    out[26] = 1.5 * squash(20 * blinks.unexplained_share) - 1.5
-    out[27] = squash(blinks.unexplained_z2) - 1
+    out[22] = count > 1
+    out[23] = 0.5 * rig.slopes[QUICK] + 0.3
+    out[24] = 2 * squash(rig.usual_uv2[SLOW, column] / rig.usual_uv2[QUICK, column]) - 2.5
+    out[25] = 1.5 * squash(20 * blinks.unexplained_share) - 1.5
+    out[26] = squash(blinks.unexplained_z2) - 1
     for pick in range(int(rig.first_lead), int(rig.pick_count)):  # The lead that shows it best.
         lead = int(rig.column[pick])
         size_z = abs(blinks.event_uv[lead]) / math.sqrt(rig.usual_uv2[SLOW, lead] + TINY)
         if not math.isnan(size_z):
             ratio = size_z / blinks.scores[frame % FRAMES]
-            out[28], out[29] = 1, max(out[29], 2 * squash(2 * ratio))
-    out[29] -= 2 * out[28]
+            out[27], out[28] = 1, max(out[28], 2 * squash(2 * ratio))
+    out[28] -= 2 * out[27]
 
 
 @helper

@@ -34,7 +34,13 @@ from tests.support.xdf import XdfStream, write_streams
 @pytest.mark.parametrize("suffix", [".edf", ".bdf", ".hea"])
 def test_only_the_eeg_changes_and_it_equals_the_cascades_output(tmp_path, suffix, preset):
     source, output = write_psg(tmp_path / "Nacht ü 1.EDF"), tmp_path / f"out{suffix}"
-    clean(source, output, {"cascade": {"preset": preset}}, artifacts=tmp_path / f"est{suffix}")
+    clean(
+        source,
+        output,
+        {"cascade": {"preset": preset}},
+        artifacts=tmp_path / f"est{suffix}",
+        as_live=True,
+    )
     before, after = read_all(source), read_elsewhere(output)
     microvolts = np.column_stack(before[:5]) * [1, 1000, 1000, 1, 1]
     expected = Trial.of(MADE.labels, 250, microvolts).clean({"cascade": {"preset": preset}})
