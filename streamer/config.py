@@ -39,6 +39,7 @@ class CascadeSettings(Settings):
     preset: str | None = None
     stages: tuple[AnyStage, ...] | None = Field(None, min_length=1, max_length=limits.MAX_STAGES)
     mains_hz: float | None = Field(None, ge=15, le=70)
+    lines_hz: tuple[Annotated[float, Field(ge=15)], ...] = Field((), max_length=limits.MAX_LINES)
     lookahead_s: float | None = Field(None, ge=0, le=limits.MAX_LOOKAHEAD_S)
     guard: bool | None = None
     highpass_hz: float | None = Field(None, ge=0.001)
@@ -63,7 +64,11 @@ class CascadeSettings(Settings):
 
     def resolved_stages(self) -> tuple[AnyStage, ...]:
         own = self._preset().resolved_stages() if self.stages is None else self.stages
-        return own + self._appended()
+        lines = tuple(
+            MainsSettings(name=f"line-{hz:g}".replace(".", "_"), line_hz=hz)
+            for hz in dict.fromkeys(self.lines_hz)
+        )
+        return lines + own + self._appended()
 
     def prefilter(self) -> str:
         """The filters that are applied, as EDF's prefilter field has them."""

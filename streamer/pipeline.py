@@ -13,6 +13,7 @@ from streamer.cascade.events import Event
 from streamer.config import Config
 from streamer.signals._description import describe
 from streamer.signals.devices import recognise
+from streamer.signals.intracranial import eeg_type
 from streamer.signals.streams import Block, Channel, Stream
 from streamer.support.compiled import Flags, Floats
 from streamer.support.delay import DelayLine
@@ -211,7 +212,7 @@ class Pipeline:
     def output_channels(self) -> list[Channel]:
         """The source's channels, with the EEG described as it leaves."""
         return [
-            replace(channel, label=label, type="EEG", unit="microvolts", scale=1.0)
+            replace(channel, label=label, type=eeg_type(channel), unit="microvolts", scale=1.0)
             if role == "eeg"
             else replace(channel, label=label)
             for channel, label, role in zip(

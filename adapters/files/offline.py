@@ -32,11 +32,12 @@ def run_tracks(
     fed_s = [-float("inf")] * len(feeds)
     gapless = isinstance(track, FrameTrack) and not track.recording.has_gaps()
     process = pipeline.process_gapless if gapless else pipeline.process
-    recording = track.recording if isinstance(track, FrameTrack) else None
-    breaks_s = [frame * recording.frame_s for frame in recording.breaks()] if recording else []
+    early_s = 0.25 / pipeline.rate_hz  # Marks are rounded, and EEGLAB's lie between samples.
+    marks_s = track.breaks_s if isinstance(track, FrameTrack) else []
+    breaks_s = [each - early_s for each in marks_s if each - early_s > start_s]
     for block in _cut(track, start_s, round(_STEP_S * pipeline.rate_hz)):
-        while breaks_s and breaks_s[0] <= block.stamps_s[-1] + 1e-9:
-            if at := int(block.stamps_s.searchsorted(breaks_s.pop(0) - 1e-9)):
+        while breaks_s and breaks_s[0] <= block.stamps_s[-1]:
+            if at := int(block.stamps_s.searchsorted(breaks_s.pop(0))):
                 yield from process(Block(block.samples[:at], block.stamps_s[:at]))
             block = Block(block.samples[at:], block.stamps_s[at:])
             pipeline.cascade.skip(0)

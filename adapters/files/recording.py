@@ -1,5 +1,6 @@
 """A recording on disk: frames of equal duration, each with some samples of every signal."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -69,6 +70,7 @@ class Details:
     comments: list[str] = field(default_factory=list)
 
 
+_BREAK = re.compile(r"(?:(?:bad|edge)[ _])?boundary$|new segment|bad_acq_skip", re.IGNORECASE)
 _PIECE_VALUES = 1_500_000  # wfdb parses the header again for each piece.
 
 
@@ -111,9 +113,12 @@ class Recording(ABC):
     def annotations(self) -> list[Annotation]:
         return []
 
-    def breaks(self) -> list[int]:
-        """The frames at which another recording was joined on, with no time between."""
-        return []
+    def breaks_s(self) -> list[float]:
+        """The times at which it was paused or joined, with no time between."""
+        joins = [each for each in self.annotations() if _BREAK.match(each.text.strip())]
+        skips = [each for each in joins if "skip" in each.text.lower()]
+        ends_s = [each.onset_s + (each.duration_s or 0) for each in skips]
+        return sorted({*(each.onset_s for each in joins), *ends_s})
 
     def has_gaps(self) -> bool:
         last = self.frame_count - 1

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from streamer.errors import InputError
 from streamer.service.ports import Offer
 from streamer.signals.channels import ChannelSettings, resolve_montage
 from streamer.signals.devices import recognise
+from streamer.signals.intracranial import eeg_type
 from streamer.signals.limits import check_shape
 from streamer.signals.roles import Role, holds_eeg, is_trigger
 from streamer.signals.streams import Block, Channel, Stream
@@ -69,6 +71,8 @@ def _resample(values: Floats, have: int, want: int, smooth: bool) -> Floats:
 
 
 def _type(channel: Channel, role: Role) -> str:
+    if role == "eeg":
+        return eeg_type(channel)
     if role != "other":
         return role.upper()
     return "stim" if is_trigger(channel) else "misc"
@@ -109,6 +113,10 @@ class FrameTrack:
     @property
     def duration_s(self) -> float:
         return self.recording.duration_s
+
+    @cached_property
+    def breaks_s(self) -> list[float]:
+        return self.recording.breaks_s()
 
     def resampled(self, into: str) -> list[str]:
         """A remark on the signals that are slower than the track."""

@@ -45,7 +45,9 @@ def removed(summary: Summary, config: Config) -> str:
 
 def left_alone(channels: Mapping[str, Sequence[str]], remarks: Sequence[str]) -> str:
     parts = [f"{listing(labels)} ({why})." for why, labels in channels.items()]
-    for name, role in re.findall(r"stage (.+): left out, no (.+) channel", "\n".join(remarks)):
+    for name, role in re.findall(
+        r"stage (.+): left out, no (?!scalp)(.+) channel", "\n".join(remarks)
+    ):
         what = _WHAT.get(role, f"artifacts for the stage {name}")
         parts.append(f"Any {what}, since there is no {role.upper()} lead.")
     return " ".join(parts) or "No channel: all are EEG."
@@ -74,6 +76,8 @@ def stage_lines(summary: Summary, config: Config) -> list[str]:
     for stage in config.cascade.resolved_stages():
         if stage.name in summary.energy_uv2:
             what = f"found {found[stage.kind]}, and " if stage.kind in found else ""
+            if stage.kind == "mains" and stage.line_hz:
+                what = f"followed the line at {stage.line_hz:g} Hz, and "
             lines.append(
                 f"stage {stage.name}: {what}removed "
                 f"{removed_rms_uv(summary, stage.name):.1f} µV RMS"

@@ -3,7 +3,8 @@
 Harm is power that the stage adds, above 0.5 Hz. A cumulative sum (Page's test) collects what the
 output has beyond the input, in seconds of the channel's usual power. Past a limit the stage is
 faded out of the channel and restarted there. Its estimate is still tested, and it returns after a
-time without harm, which doubles each time.
+time without harm, which doubles each time. A slower test finds harm that hides beside a
+stimulator's power (_lasting_harm).
 """
 
 import math
@@ -11,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from streamer.cascade._lasting_harm import LOOK_S, LastingHarm, look
 from streamer.support.compiled import Floats, Records, Row, allocate, follow_share, helper, kernel
 
 _HIGHPASS_HZ = 0.5  # The lower edge of the EEG. Offsets and drift say nothing about harm.
@@ -51,6 +53,9 @@ class _State:
     next_ban_s: Row
     restart_due: Row
     offences: Row
+    signal_uv: Row  # The last sample of the input and of the estimate, high-passed.
+    removed_uv: Row
+    lasting: LastingHarm
 
 
 @helper
@@ -68,7 +73,8 @@ def _end_frame(state: _State, count: int) -> None:
         state.harm_s[channel] = max(state.harm_s[channel] + min(added, _MOST_RATE) * frame_s, 0.0)
         state.next_ban_s[channel] *= 1 - math.log(2) * frame_s / _LONGEST_BAN_S
     for channel in range(count):
-        if state.absurd_samples[channel] or state.harm_s[channel] > _MOST_HARM_S:
+        is_harmed = state.harm_s[channel] > _MOST_HARM_S or state.lasting.harm[channel] > 1
+        if is_harmed or state.absurd_samples[channel]:
             _convict(state, channel)
         elif state.banned_s[channel] and not state.restart_due[channel]:
             state.banned_s[channel] = max(state.banned_s[channel] - frame_s, 0.0)
@@ -87,7 +93,7 @@ def _convict(state: _State, channel: int) -> None:
     state.share_step[channel] = -abs(state.share_step[channel])
     state.restarts_due += 1 - state.restart_due[channel]
     state.restart_due[channel] = 1.0
-    state.harm_s[channel] = state.absurd_samples[channel] = 0.0
+    state.harm_s[channel] = state.lasting.harm[channel] = state.absurd_samples[channel] = 0.0
 
 
 @helper
@@ -109,6 +115,7 @@ def _judge(state: _State, before: Floats, estimates: Floats) -> None:
         removed = estimate + _TINY - state.estimate_level_uv[channel]
         removed = 0.0 if missing else removed
         state.estimate_level_uv[channel] += follow * removed
+        state.signal_uv[channel], state.removed_uv[channel] = signal, removed
         state.energy_in_uv2[channel] += signal * signal
         state.energy_out_uv2[channel] += (signal - removed) ** 2
         share = min(max(state.share[channel] + state.share_step[channel], 0.0), 1.0) * sane
@@ -138,6 +145,9 @@ def _apply(
         estimates, inputs, outputs = artifact[sample], before[sample], cleaned[sample]
         if state.is_judging:
             _judge(state, inputs, estimates)
+            state.lasting.position += 1
+            if state.lasting.position >= state.lasting.look_samples:
+                look(state.lasting, state.signal_uv[:count], state.removed_uv[:count])
         else:
             _keep_finite(state, estimates)
         values, removed_uv2 = signals[sample], 0.0
@@ -172,6 +182,7 @@ class Guard:
             share_step=1 / (_FADE_S * rate_hz),
         )
         self._state, self._count = states[0], eeg_count
+        self._state["lasting"]["look_samples"] = LOOK_S * rate_hz
         self.apply = partial(_apply, states)
         self._restarts_due = states["restarts_due"].item  # Cheaper than finding the field anew.
 

@@ -47,6 +47,10 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
         for role in ROLES
         if montage.indices(role)
     ]
+    if montage.intracranial:
+        summary.append(
+            f"intracranial channels: {listing([labels[at] for at in montage.intracranial])}"
+        )
     stages = [(stage, _references(stage, montage)) for stage in settings.resolved_stages()]
     references = sorted({index for _, indices in stages for index in indices})
     kept, layouts = [], []
@@ -54,14 +58,19 @@ def plan_cascade(montage: Montage, rate_hz: float, settings: CascadeSettings) ->
         if not indices and stage.needs_references:
             summary.append(f"stage {stage.name}: left out, no {stage.wanted_references} channel")
             continue
+        spared = {*indices, *(montage.intracranial if stage.is_for_the_scalp else ())}
+        if stage.is_for_the_scalp and len(montage.intracranial) == len(eeg):
+            summary.append(f"stage {stage.name}: left out, no scalp channel")
+            continue
         layout = Layout(
             rate_hz=rate_hz,
             eeg_labels=tuple(labels[index] for index in eeg),
             column_count=len(eeg) + len(references),
             reference_columns=tuple(len(eeg) + references.index(index) for index in indices),
             reference_labels=tuple(labels[index] for index in indices),
-            spared_channels=tuple(eeg.index(index) for index in indices if index in eeg),
+            spared_channels=tuple(at for at, index in enumerate(eeg) if index in spared),
             mains_hz=settings.mains_hz,
+            has_intracranial=bool(montage.intracranial),
         )
         kept.append(stage)
         layouts.append(layout)

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, StrictInt
 
 from streamer.errors import ConfigError
+from streamer.signals.intracranial import TYPES, find_intracranial
 from streamer.signals.roles import ROLES, ReferenceRole, Role, guess_roles, side_of
 from streamer.signals.streams import Channel
 from streamer.signals.units import microvolts_per_unit
@@ -55,6 +56,7 @@ class ChannelSettings(Settings):
     motion: tuple[Selector, ...] | None = None
     other: tuple[Selector, ...] = ()
     eog_from_eeg: tuple[Selector, ...] = ()
+    intracranial: bool | tuple[Selector, ...] | None = None
     unit: Unit | None = None
     units: Mapping[str, Unit] = Field(default_factory=dict)
 
@@ -101,11 +103,25 @@ class Montage:
     labels: tuple[str, ...]
     roles: tuple[Role, ...]
     eog_from_eeg: tuple[int, ...] = ()
+    intracranial: tuple[int, ...] = ()
+    """The EEG channels that lie inside the skull."""
 
     def indices(self, role: Role) -> tuple[int, ...]:
         """The channels that serve in a role."""
         own = tuple(index for index, each in enumerate(self.roles) if each == role)
         return own + self.eog_from_eeg if role == "eog" else own
+
+
+def _intracranial(
+    channels: Sequence[Channel], settings: ChannelSettings, stream_type: str
+) -> list[int]:
+    stated = settings.intracranial
+    if isinstance(stated, tuple):
+        labels = labels_of(channels)
+        return sorted({find_channel(labels, each, "channels.intracranial") for each in stated})
+    if stated is None and stream_type.casefold() not in TYPES:
+        return [index for index, is_inside in enumerate(find_intracranial(channels)) if is_inside]
+    return [] if stated is False else list(range(len(channels)))
 
 
 def resolve_montage(
@@ -114,7 +130,10 @@ def resolve_montage(
     """Guess the roles, then apply the settings."""
     channels = named(channels, settings)
     labels = labels_of(channels)
-    roles = guess_roles(channels, stream_type)
+    roles = guess_roles(channels, "EEG" if settings.intracranial is True else stream_type)
+    inside = _intracranial(channels, settings, stream_type)
+    if isinstance(settings.intracranial, tuple):
+        roles = ["eeg" if index in inside else role for index, role in enumerate(roles)]
     assigned: dict[int, Role] = {}
     for role in ROLES:
         selectors = getattr(settings, role)
@@ -135,7 +154,8 @@ def resolve_montage(
     for index in frontal:
         if roles[index] != "eeg":
             raise ConfigError(f"channels.eog_from_eeg = {labels[index]!r}: not an EEG channel")
-    return Montage(labels, tuple(roles), tuple(sorted(frontal)))
+    inside = [index for index in inside if roles[index] == "eeg"]
+    return Montage(labels, tuple(roles), tuple(sorted(frontal)), tuple(inside))
 
 
 def resolve_scales(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal, get_args
 
 from streamer.signals.electrodes import numbered_cap, parse_label
+from streamer.signals.intracranial import TYPES, find_intracranial
 from streamer.signals.streams import Channel
 
 ReferenceRole = Literal["ecg", "eog", "emg", "baseline", "motion"]
@@ -32,7 +33,7 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     ("eog", "*eog* luc rlc loc loca locm roc roca rocm heo* veo* eye eyes leye reye"),
     ("emg", "*emg* *chin* *submental* leg lleg rleg lat rat tib*"),
     ("other", "aux* misc bio exg"),
-    ("eeg", "*eeg*"),
+    ("eeg", "*eeg* ecog dbs"),
 )
 _PATTERNS = [
     (role, re.compile(words.replace("*", "[a-z]*").replace(" ", "|"))) for role, words in _WORDS
@@ -109,7 +110,8 @@ def guess_roles(channels: Sequence[Channel], stream_type: str = "EEG") -> list[R
         unknown = "other" if unknown == "eeg" else unknown
         if {channel.type.casefold() for channel in channels} == {"eeg"}:
             stated = by_label
-    return [role or unknown for role in stated]
+    pairs = zip(stated, find_intracranial(channels), strict=True)
+    return ["eeg" if is_inside else role or unknown for role, is_inside in pairs]
 
 
 def is_trigger(channel: Channel) -> bool:
@@ -122,7 +124,7 @@ def is_trigger(channel: Channel) -> bool:
 def holds_eeg(stream_type: str, channels: Callable[[], Sequence[Channel]]) -> bool:
     """Whether a stream is taken for EEG. `channels` is called only if the type does not tell."""
     if stream_type.casefold() not in ("", "data"):  # MNE-LSL's and the Unicorn's mixed streams.
-        return stream_type.casefold() in ("eeg", "exg")
+        return stream_type.casefold() in ("eeg", "exg", *TYPES)
     return "eeg" in guess_roles(channels(), "")
 
 

@@ -36,11 +36,13 @@ class Layout:
     """This stage's references."""
     reference_labels: tuple[str, ...] = ()
     spared_channels: tuple[int, ...] = ()
-    """EEG channels of which a reference is a copy. The stage must leave them as they are."""
+    """EEG channels that the stage must leave as they are: those of which a reference is a copy,
+    and intracranial ones if it is for the scalp."""
     mains_hz: float | None = None
     """The mains frequency, if the user stated it."""
     lookahead_samples: int = 0
     """The delay that this stage may take, if it gains from looking ahead."""
+    has_intracranial: bool = False
 
     @property
     def eeg_count(self) -> int:
@@ -133,6 +135,11 @@ class StageSettings(Settings):
     def needs_references(self) -> bool:
         """Whether it is left out when the source has none of them."""
         return self.wanted_references is not None
+
+    @property
+    def is_for_the_scalp(self) -> bool:
+        """Whether it would take sharp waves inside the skull for artifacts."""
+        return self.wanted_references == "eog"
 
     @property
     def gains_from_a_first_pass(self) -> bool:

@@ -185,3 +185,18 @@ def test_only_the_published_presets_run_unguarded(name):
         name in ("default", "leads-only", "bci", "sleep")
     )
     assert CascadeSettings(preset=name, guard=True).is_guarded()
+
+
+def stimulator(name):
+    times_s = np.arange(len(EEG)) / RATE
+    if name == "pulses":
+        return 5000.0 * (np.arange(len(EEG)) % 25 == 3)[:, None]
+    return 1000 * np.sin(2 * np.pi * float(name.split()[0]) * times_s)[:, None]
+
+
+@pytest.mark.parametrize("name", ["pulses", "1 Hz", "10 Hz", "40 Hz"])
+def test_harm_is_judged_against_the_eeg_and_not_against_a_stimulator(name):
+    cascade, _ = build(lambda times_s: 60 * np.sin(times_s * 90 + 3 * np.sin(times_s * 9)))
+    estimate = cascade.process(EEG + stimulator(name)).artifacts["vandal"]
+    assert not estimate[24 * RATE : 30 * RATE, 1].any()
+    assert cascade.status()["vandal"].harmed == (("C4", 1),)

@@ -199,3 +199,37 @@ def test_without_a_lead_it_has_no_rate_until_it_finds_beats():
     cascade = Cascade(numbered(3), RATE_HZ, "sleep")
     assert not cascade.process(background(600)).artifacts["ecg"].any()
     assert cascade.status()["ecg"].heart_rate_bpm is None
+
+
+@pytest.mark.parametrize("rate_hz", [128, 250, 1000])
+@pytest.mark.parametrize("bpm", [30, 45, 100, 150, 180, 210, 230, 260, 300, 350, 400])
+def test_a_pulse_is_right_or_else_none_is_given(bpm, rate_hz):
+    shrunk = min(120 / bpm, 1)
+    waves = [(at_s * shrunk, width_s * shrunk, height_uv) for at_s, width_s, height_uv in LEAD]
+    lead = train(pulse(60, 60 / bpm), waves, 60, rate_hz) + brain(60 * rate_hz, 1, 9, 5)[:, 0]
+    signals = np.column_stack([background(60, rate_hz) + np.outer(lead, 0.07 * SPREAD), lead])
+    cascade, given = heart_stage([*numbered(3), "ECG"], rate_hz, 0, without_lead=False), []
+    for piece in np.split(signals[: 56 * rate_hz], 14):
+        cascade.process(piece)
+        given += filter(None, [cascade.status()["ecg"].heart_rate_bpm])
+    assert given == [pytest.approx(bpm, rel=0.08)] * len(given)
+    assert len(given) > 10 or bpm > 190
+
+
+@pytest.mark.parametrize(
+    ("field", "after_uv", "is_heart"),
+    [
+        ([1, 0.8, 0.6, 0.3, -0.4, -0.6, -0.8, -1], 0, True),
+        ([1, 0.6, 0.3, 0.1, 0, 0, 0, 0], 0, False),
+        ([1, 0.8, 0.6, 0.3, -0.4, -0.6, -0.8, -1], 45, False),
+    ],
+)
+@pytest.mark.parametrize("rate_hz", [128, 500])
+def test_without_a_lead_a_train_must_be_broad_and_have_no_slow_wave(
+    rate_hz, field, after_uv, is_heart
+):
+    waves = [(0, 0.011, 90), (0.18, 0.035, after_uv)]
+    events = np.outer(train(pulse(90), waves, 90, rate_hz), field)
+    eeg = band(brain(len(events), 8, rms_uv=12), rate_hz, 0.5, "high") + events
+    found = estimate(eeg, None, rate_hz, 0.25)
+    assert gone(events, found, rate_hz=rate_hz) > 0.8 if is_heart else not found.any()

@@ -36,6 +36,10 @@ class BurstsSettings(StageSettings):
     kind: Literal["bursts"] = "bursts"
     name: str = "bursts"
 
+    @property
+    def is_for_the_scalp(self) -> bool:
+        return True
+
     def lookahead_samples(self, layout: Layout) -> int:
         return layout.samples_in(_DELAY_S)
 
@@ -62,6 +66,7 @@ class BurstsStage:
             frame_s=frame_samples / rate_hz,
             burst_onset_samples=-1,
         )
+        self._clock["is_spared"][0, list(layout.spared_channels)] = 1
         releases_s = np.array([_SLOW_RELEASE_S, _SLOW_RELEASE_S, _FAST_RELEASE_S])
         self._bands = allocate(
             Band,

@@ -23,14 +23,15 @@ def _split(clock: Clock, bands: Records, taps: Floats, ring: Floats, values: Flo
     count, length, newest = int(clock.channels), len(taps), int(clock.position)
     slow, middle, fast = bands[SLOW], bands[MIDDLE], bands[FAST]
     for channel in range(count):
-        value = values[channel]
+        ring[1, newest, channel] = value = values[channel]
+        value = math.nan if clock.is_spared[channel] else value
         if not (clock.seen_s[channel] or math.isnan(value)):
             ring[0, :, channel] = clock.baseline_uv[channel] = clock.last_uv[channel] = value
         step_uv = 0.0 if math.isnan(value) else value - clock.last_uv[channel]
         fast.probe_uv[channel], clock.step_uv[channel] = step_uv - clock.step_uv[channel], step_uv
         clock.last_uv[channel] += step_uv
         clock.seen_s[channel] += clock.step_s * (not math.isnan(value))
-        ring[0, newest, channel], ring[1, newest, channel] = clock.last_uv[channel], value
+        ring[0, newest, channel] = clock.last_uv[channel]
         slow.value_uv[channel] = middle.value_uv[channel] = 0.0
     for age in range(length):
         past, tap = ring[0, (newest - age) % length], taps[age]
@@ -165,7 +166,7 @@ def cancel(
             _watch(clock, bands, groups, notes, len(taps) // 2)
         _estimate(clock, bands, groups)
         for channel in range(len(found)):
-            estimate_uv = clock.estimate_uv[channel]
+            estimate_uv = clock.estimate_uv[channel] * (1 - clock.is_spared[channel])
             found[channel] = 0.0 if math.isnan(values[channel]) else estimate_uv
             values[channel] -= found[channel]
         notes.now_samples += 1

@@ -22,6 +22,7 @@ class Clock:
     frames: float
     burst_onset_samples: float  # -1 between bursts.
 
+    is_spared: Row
     last_uv: Row  # The newest value that was not missing, and the step to it.
     step_uv: Row
     seen_s: Row

@@ -25,8 +25,13 @@ __all__ = ["EcgSettings", "EcgStage"]
 _LOOKAHEAD_S = 0.25  # By then a beat's probability is final.
 _LEADLESS_S = 0.15  # The least that shows a whole complex before its start is due.
 _HISTORY_S = 16.0
+_QRS_HZ = 14.0  # Where a complex's slope has most power.
+_TAPER_S = -0.12, -0.04, 0.04, 0.08
+_CROWDING = 8.0
+_AFTER_WAVE_S = 0.04, 0.08, 0.12, 0.22  # From the mean between two to that between the others.
 _BASELINE_HZ = 0.7  # Just below a slow pulse.
 _SLOW_HZ = 5.0  # Movement lies below, and muscle above.
+_FASTEST_BPM = 195.0  # It follows up to 200.
 _PATIENCE_S = 10.0  # Before a lead without beats is reported.
 _TOO_LITTLE = (
     f"without_lead needs {_LEADLESS_S:g} s of look-ahead, so heartbeats stay; "
@@ -35,7 +40,8 @@ _TOO_LITTLE = (
 
 
 def _can_use_eeg(layout: Layout) -> bool:
-    return layout.lookahead_samples >= max(layout.samples_in(_LEADLESS_S), 1)
+    least_samples = max(layout.samples_in(_LEADLESS_S), 1)
+    return layout.lookahead_samples >= least_samples and not layout.has_intracranial
 
 
 class EcgSettings(StageSettings):
@@ -86,6 +92,12 @@ def _heart(layout: Layout, can_use_eeg: bool) -> Records:
     cosines = np.cos(np.outer(np.arange(count), np.pi * (np.arange(width) + 0.5)) / width)
     template["cosines"][:count, :width] = cosines
     template["sines"][1:count, :width] = 2 * cosines[1:].cumsum(1) / width  # Without the trend.
+    ratios = (np.arange(count) / (2 * width * frame_s * _QRS_HZ)) ** 2
+    template["spectrum"][:count] = ratios / (1 + ratios) ** 2
+    since_s = (np.arange(_state.POINTS) + 1 - rig["peak"]) * frame_s
+    taper = np.interp(since_s[int(rig["first"]) :][:width], _TAPER_S, [0, 1, 1, 0])
+    template["taper"][:width], template["crowding"] = taper, _CROWDING
+    template["after_window"] = np.interp(since_s, _AFTER_WAVE_S, [0, 1, 1, 0])
     lead["baseline_share"] = follow_share(_BASELINE_HZ, layout.rate_hz)
     lead["slow_share"] = follow_share(_SLOW_HZ, layout.rate_hz)
     return hearts
@@ -97,7 +109,8 @@ class EcgStage:
     def __init__(self, layout: Layout, without_lead: bool = False) -> None:
         self.delay_samples, self._layout = EcgSettings().lookahead_samples(layout), layout
         can_use_eeg, columns = without_lead and _can_use_eeg(layout), layout.column_count
-        hearts, self._lacks_lookahead = _heart(layout, can_use_eeg), without_lead != can_use_eeg
+        hearts = _heart(layout, can_use_eeg)
+        self._lacks_lookahead = without_lead and not (can_use_eeg or layout.has_intracranial)
         self._rig, self._tracker, self._template, self._lead = (
             hearts[0][part] for part in ("rig", "tracker", "template", "lead")
         )
@@ -143,7 +156,8 @@ class EcgStage:
             is_lacking = needs_lead and (is_missing or is_late)
             state: StageState = "no_reference" if is_lacking else "idle"
             return StageStatus(state, corrects_from=source, problem=problem)
-        count = layout.eeg_count
+        count, rate_bpm = layout.eeg_count, float(60 / (tracker["interval"] * rig["frame_s"]))
+        is_skipping = tracker["missed"] > 0.5 or rate_bpm > _FASTEST_BPM
         is_active = (
             self._template["lead_share"][:count].any() or self._complexes_uv[:, :count].any()
         )
@@ -151,5 +165,5 @@ class EcgStage:
             "active" if is_active else "idle",
             corrects_from=source,
             problem=problem,
-            heart_rate_bpm=float(60 / (tracker["interval"] * rig["frame_s"])),
+            heart_rate_bpm=None if is_skipping else rate_bpm,
         )

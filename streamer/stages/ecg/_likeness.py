@@ -1,6 +1,8 @@
 """What tells a heart from the other trains in an EEG. Beats are frames, newest first."""
 
-from streamer.stages.ecg._state import Rig
+import math
+
+from streamer.stages.ecg._state import TINY, Rig, Template
 from streamer.support.compiled import Floats, helper
 
 LEAST_BEATS = 10
@@ -9,6 +11,8 @@ _CLOCKED_SHARE, _CLOCK_S = 0.8, 0.001  # So many stimuli are so punctual, beyond
 _BRIEF_S = 0.04  # From the middle of a complex.
 # Against its height: the level beyond that, its fall to both sides, and the ST segment's step.
 _SIDE_SHARE, _BOWL_SHARE, _STEP_SHARE = 0.35, 0.2, 0.32
+_AFTER_SHARE = 0.3  # Likewise a later wave. A T wave is lower, and has hardly begun by then.
+_LEAST_CHANNELS, _BROAD_SHARE = 6, 0.25  # With so many, half show so much of the largest complex.
 
 
 @helper
@@ -58,14 +62,25 @@ def qrs_height_uv(rig: Rig, steps_uv: Floats) -> float:
 
 
 @helper
-def is_brief_where_largest(rig: Rig, complexes_uv: Floats) -> bool:
-    """A discharge may be sharp in one channel, and yet broad where it is largest."""
-    peak_uv, side_uv, largest = 0.0, 0.0, 0
-    for point in range(len(complexes_uv)):
-        for column in range(int(rig.eeg_count)):
-            if abs(complexes_uv[point, column]) > peak_uv:
-                peak_uv, largest = abs(complexes_uv[point, column]), column
-    for point in range(len(complexes_uv)):
-        if abs(point + rig.first - rig.peak) * rig.frame_s >= _BRIEF_S:
-            side_uv = max(side_uv, abs(complexes_uv[point, largest]))
-    return side_uv <= _SIDE_SHARE * peak_uv
+def has_a_hearts_field(rig: Rig, template: Template) -> bool:
+    """The heart is far away, so most channels show it, and no slow wave follows it."""
+    heights_uv, count, near = template.scratch[0], 0, round(_BRIEF_S / rig.frame_s)
+    largest_uv, heights_uv2, after_uv2, broad = 0.0, TINY, 0.0, 0
+    for column in range(int(rig.eeg_count)):
+        low_uv, high_uv, middle = math.inf, -math.inf, int(rig.peak - rig.first)
+        for point in range(middle - near, middle + near):
+            level_uv = 0.0
+            for harmonic in range(int(template.harmonics)):
+                level_uv += template.sines[harmonic, point] * template.mean_uv[harmonic, column]
+            low_uv, high_uv = min(low_uv, level_uv), max(high_uv, level_uv)
+        if template.beats[column] >= 3:
+            heights_uv[count], count = high_uv - low_uv, count + 1
+            largest_uv, heights_uv2 = (
+                max(largest_uv, high_uv - low_uv),
+                heights_uv2 + (high_uv - low_uv) ** 2,
+            )
+            after_uv2 += template.after_uv[column] ** 2 - 2 * template.after_error_uv2[column]
+    for at in range(count):
+        broad += heights_uv[at] >= _BROAD_SHARE * largest_uv
+    is_broad = count < _LEAST_CHANNELS or 2 * broad >= count
+    return is_broad and after_uv2 < _AFTER_SHARE**2 * heights_uv2

@@ -6,13 +6,13 @@ that train's mean is the next filter.
 
 import math
 
-from streamer.stages.ecg._likeness import is_clocked, is_regular, qrs_height_uv
+from streamer.stages.ecg._likeness import is_regular
 from streamer.stages.ecg._state import ORDER, TINY, Rig, Search, Whitener
 from streamer.stages.ecg._tracker import SHORTEST_S, interval_chance
 from streamer.stages.ecg._whitening import correlate, fit_whitener, whiten
 from streamer.support.compiled import Floats, helper
 
-_LONGEST_S = 2.0  # 30 beats a minute.
+_LONGEST_S = 2.2  # 30 beats a minute, and a little less.
 _WIDTH_S = 0.011  # Of the bell, or its slope, that stands for a QRS complex at first.
 _LEAST_LEAD_Z, _LEAST_EEG_Z = 5.5, 3.3
 _CANDIDATE_Z = 1.8
@@ -170,12 +170,6 @@ def find_beats(
     is_heart = (
         beats >= max(3, 0.6 * (count - rig.points) / search.interval) and size_z2 > least_z**2
     )
-    if is_heart and not is_lead:
-        offset, span = int(rig.reach - rig.peak), int(rig.first + rig.width)
-        _average(search, whitener.steps_uv[:], offset, span, search.mean_uv[:])
-        train = search.beats[: int(beats)]
-        is_heart = is_regular(train, search.interval) and qrs_height_uv(rig, search.mean_uv[:]) > 0
-        is_heart = is_heart and not is_clocked(rig, train, search.interval)
     for beat in range(int(beats)):
         search.beats[beat] += rig.frames - count - rig.peak + rig.reach
-    return is_heart
+    return is_heart and (is_lead or is_regular(search.beats[: int(beats)], search.interval))

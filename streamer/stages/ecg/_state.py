@@ -99,6 +99,7 @@ class Tracker:
     beats: float  # In this column.
     recent: Annotated[Floats, (32,)]  # Their frames, newest first.
     recent_count: float
+    missed: float  # Complexes in the last seconds beyond those that the rhythm explains.
     waited_s: float  # Since a beat was last learnt from.
     white_uv: ByPoint  # The whitened beat.
     hazard: ByAge  # The chance that the next beat begins now.
@@ -115,6 +116,12 @@ class Template:
     harmonics: float
     cosines: Annotated[Floats, (HARMONICS, POINTS)]
     sines: Annotated[Floats, (HARMONICS, POINTS)]  # Their running sums, scaled to give levels.
+    spectrum: Annotated[Floats, (HARMONICS,)]  # Of a QRS complex's steps.
+    taper: ByPoint
+    crowding: float  # The window over the part of it that the complex fills.
+    after_window: ByPoint  # On the steps, for the rise from the ST segment to a slow wave.
+    after_uv: Row  # That rise's mean, and the mean's variance.
+    after_error_uv2: Row
     newest_uv: ByHarmonic
     mean_uv: ByHarmonic
     recent_uv: ByHarmonic
@@ -123,6 +130,7 @@ class Template:
     own_uv: ByHarmonic  # What the lead does not explain.
     beats: Row
     weight: Row
+    correlation: Row
     size_z2: Row  # Of one beat, against the background.
     lead_share: Row
     scratch: Annotated[Floats, (2, ROW_LENGTH)]

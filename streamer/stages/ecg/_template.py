@@ -10,12 +10,13 @@ from streamer.stages.ecg._state import ORDER, TINY, Rig, Template
 from streamer.support.compiled import Floats, helper
 
 _MEMORY_BEATS = 300.0  # A sleeper keeps one posture for minutes.
+_AFTER_BEATS = 60.0
 _OUTLIER_Z = 6.0  # A slow wave is in few harmonics, so larger errors count for more.
 _RECENT_BEATS = 8.0  # More than a breath, which turns the heart's axis to and fro.
 _CHANGE_Z2, _CHANGE_SHARE = 20.0, 0.3  # The recent beats differ so surely, and by so much.
-# Mean squared z-scores below which a part is left out. Chance gives 1.
-_LEAD_Z2, _OWN_Z2, _POOLED_Z2, _KNOWN_Z2, _BESIDE_Z2 = 5.0, 1.7, 1.35, 0.6, 2.52
-_COMPLEX_S = 0.02, 0.06  # From its middle. Between these it gives way to what lies beside it.
+_LEAD_Z2 = 5.0  # Below it, the lead's share is left out. Chance gives 1.
+_CHANCE_Z2 = 1.1  # A harmonic.
+_POOLED_SHARE = 0.25
 
 
 @helper
@@ -34,6 +35,47 @@ def _analyse(rig: Rig, past: Floats, template: Template, frame: float) -> None:
 
 
 @helper
+def _learn_after_wave(rig: Rig, past: Floats, template: Template, frame: float) -> None:
+    rise_uv, columns = template.scratch[0], int(rig.eeg_count)
+    for column in range(columns):
+        rise_uv[column] = 0.0
+    for point in range(int(rig.peak), int(rig.points) if rig.can_use_eeg else 0):
+        steps_uv, weight = past[int(frame + point) % len(past)], template.after_window[point]
+        for column in range(columns if weight else 0):
+            rise_uv[column] += weight * steps_uv[column]
+    for column in range(columns):
+        error_uv = rise_uv[column] - template.after_uv[column]
+        if template.weight[column] and not math.isnan(error_uv):
+            follow = max(template.weight[column] / template.beats[column], 1 / _AFTER_BEATS)
+            template.after_uv[column] += follow * error_uv
+            scatter_uv2 = (1 - follow) * error_uv**2 * follow
+            template.after_error_uv2[column] += follow * (
+                scatter_uv2 - template.after_error_uv2[column]
+            )
+
+
+@helper
+def _follow_correlation(template: Template, columns: int) -> None:
+    """How alike the errors of every second harmonic are. A strong sine leaks into all of them."""
+    newest_uv, mean_uv, precision = template.newest_uv, template.mean_uv, template.precision
+    for column in range(columns):
+        alike, whole = 0.0, TINY
+        for low in range(int(template.harmonics) - 2):
+            one, other = (
+                (newest_uv[low, column] - mean_uv[low, column]),
+                (newest_uv[low + 2, column] - mean_uv[low + 2, column]),
+            )
+            one, other = (
+                one * math.sqrt(precision[low, column]),
+                other * math.sqrt(precision[low + 2, column]),
+            )
+            alike, whole = alike + one * other, whole + (one**2 + other**2) / 2
+        follow = max(1 / max(template.beats[column] - 2, 1.0), 0.1)
+        if not math.isnan(alike):
+            template.correlation[column] += follow * (alike / whole - template.correlation[column])
+
+
+@helper
 def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None:
     """A beat counts for less in a column where something else happened at that time."""
     _analyse(rig, past, template, frame)
@@ -45,11 +87,13 @@ def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None
             error_uv = template.newest_uv[harmonic, column] - template.mean_uv[harmonic, column]
             error_z2 = error_uv**2 * template.precision[harmonic, column]
             misfit[column] += (error_z2 + (error_z2 / _OUTLIER_Z) ** 2) / count
+    _follow_correlation(template, columns)
     for column in range(columns):
         beats = template.beats[column]
         weight = 1.0 if beats < 4 else min(3.0 / (misfit[column] + TINY), 1.0)
         weight = 0.0 if math.isnan(misfit[column]) else weight
         template.weight[column], template.beats[column] = weight, min(beats + weight, _MEMORY_BEATS)
+    _learn_after_wave(rig, past, template, frame)
     for harmonic in range(count):
         mean_uv, recent_uv = template.mean_uv[harmonic], template.recent_uv[harmonic]
         newest_uv, scatter_uv2 = template.newest_uv[harmonic], template.scatter_uv2[harmonic]
@@ -124,6 +168,7 @@ def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, col
     for column in range(columns):
         beats = template.beats[column]
         beats = beats * beats / (beats + 6)  # The variances are themselves estimates.
+        beats /= 1 + count * template.correlation[column] ** 4  # At worst all harmonics are one.
         share = overlap[column] / energy[column] * rig.is_enabled[column]
         explained_z2 = share * overlap[column]
         likeness = clarity * min(1.35 * explained_z2 / max(template.size_z2[column], TINY), 1.0)
@@ -137,49 +182,40 @@ def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, col
 
 @helper
 def _shrink(rig: Rig, template: Template, columns: int) -> None:
-    """Less evidence will do where the heart is known to show, as by the other channels."""
-    count, pooled_z2, trust = template.harmonics, 0.0, template.scratch[0, :columns]
-    for column in range(int(rig.eeg_count)):
-        found_z2 = 1 + template.weight[column] * template.size_z2[column] / count
-        pooled_z2 += min(found_z2, 4.0) / rig.eeg_count
-    _sum_products(template, template.own_uv[:], template.own_uv[:], trust)
+    """A Wiener gain, for a complex with the usual QRS spectrum and the size that the mean shows.
+
+    So a harmonic that holds much else, such as alpha or a stimulator's current, is left out.
+    """
+    count, pooled_z2 = int(template.harmonics), 0.0
+    found_z2, expected = template.scratch[0, :columns], template.scratch[1, :columns]
+    _sum_products(template, template.own_uv[:], template.own_uv[:], found_z2)
     for column in range(columns):
-        own_z2 = template.weight[column] * trust[column] / count
-        is_known = 1.0 if template.lead_share[column] else min(2 * _trust(_POOLED_Z2, pooled_z2), 1)
-        trust[column] = max(_trust(_OWN_Z2, own_z2), is_known * _trust(_KNOWN_Z2, own_z2))
-    for harmonic in range(int(count)):
+        found_z2[column] = template.weight[column] * found_z2[column] - _CHANCE_Z2 * count
+        pooled_z2 += (column < rig.eeg_count) * min(found_z2[column], 3.0 * count) / rig.eeg_count
+        expected[column] = TINY
+    for harmonic in range(count):
         for column in range(columns):
-            template.own_uv[harmonic, column] *= trust[column] * rig.is_enabled[column]
+            expected[column] += template.spectrum[harmonic] * template.precision[harmonic, column]
+    for harmonic in range(count):
+        for column in range(columns):
+            share = template.spectrum[harmonic] * template.precision[harmonic, column]
+            snr = max(found_z2[column], _POOLED_SHARE * pooled_z2, 0.0) * share / expected[column]
+            snr *= template.crowding
+            template.own_uv[harmonic, column] *= rig.is_enabled[column] * snr / (1 + snr)
 
 
 @helper
 def draw_complexes(rig: Rig, template: Template, complexes_uv: Floats) -> None:
-    """Each column's own part, by point. Beside the complex, each harmonic needs evidence too."""
-    count, columns, beside_uv = int(template.harmonics), complexes_uv.shape[1], template.scratch[1]
-    _shrink(rig, template, columns)
+    """Each column's own part, by point."""
+    _shrink(rig, template, complexes_uv.shape[1])
     for point in range(len(complexes_uv)):
-        for column in range(columns):
-            complexes_uv[point, column] = 0.0
-    for harmonic in range(count):
-        own_uv = template.own_uv[harmonic]
-        for column in range(columns):
-            beside_uv[column] = 0.0
-        for near in range(max(harmonic - 1, 0), min(harmonic + 2, count)):
-            for column in range(columns):
-                beside_uv[column] += (
-                    template.own_uv[near, column] ** 2 * template.precision[near, column]
-                )
-        for column in range(columns):
-            found_z2 = template.weight[column] * beside_uv[column] / 3
-            beside_uv[column] = _trust(_BESIDE_Z2, found_z2) * own_uv[column]
-        for point in range(int(rig.width)):
-            away_s = abs(point + 1 + rig.first - rig.peak) * rig.frame_s
-            sine, levels_uv = template.sines[harmonic, point], complexes_uv[point + 1]
-            within = sine * min(
-                max((_COMPLEX_S[1] - away_s) / (_COMPLEX_S[1] - _COMPLEX_S[0]), 0.0), 1.0
-            )
-            for column in range(columns):
-                levels_uv[column] += within * own_uv[column] + (sine - within) * beside_uv[column]
+        levels_uv = complexes_uv[point]
+        for column in range(len(levels_uv)):
+            levels_uv[column] = 0.0
+        for harmonic in range(int(template.harmonics) if point else 0):
+            weight = template.taper[point - 1] * template.sines[harmonic, point - 1]
+            for column in range(len(levels_uv)):
+                levels_uv[column] += weight * template.own_uv[harmonic, column]
 
 
 @helper

@@ -5,7 +5,7 @@ import math
 from streamer.stages.ecg._lead import clarity, learn_lead, shape_beat
 from streamer.stages.ecg._likeness import (
     LEAST_BEATS,
-    is_brief_where_largest,
+    has_a_hearts_field,
     is_clocked,
     qrs_height_uv,
 )
@@ -18,7 +18,7 @@ from streamer.stages.ecg._template import (
     mean_steps,
     notice_changes,
 )
-from streamer.stages.ecg._tracker import expect, lose_phase, note_interval, track
+from streamer.stages.ecg._tracker import count_complexes, expect, lose_phase, note_interval, track
 from streamer.stages.ecg._whitening import fit_whitener
 from streamer.support.compiled import Floats, helper
 
@@ -45,18 +45,18 @@ def _learn(heart: Heart, past: Floats, frame: float) -> None:
 
 
 @helper
-def _check_eeg_beats(heart: Heart, steps_uv: Floats, complexes_uv: Floats) -> None:
+def _check_eeg_beats(heart: Heart, steps_uv: Floats) -> None:
     """Whether beats in the EEG are still a heart's, and how much of them to subtract."""
     rig, tracker = heart.rig, heart.tracker
     height_uv, beats = qrs_height_uv(rig, steps_uv), tracker.recent[: int(tracker.recent_count)]
     shown = (height_uv / math.sqrt(heart.whitener.power_uv2) - _HIDDEN) / (_VISIBLE - _HIDDEN)
     tracker.share += (0.15 if tracker.is_sure else 1.0) * (shown - tracker.share)
     tracker.share = min(max(tracker.share, 0.0), 1.0)
-    is_heart = height_uv > 0 and tracker.spread < _MOST_SPREAD * tracker.interval
-    if len(beats) >= LEAST_BEATS and is_clocked(rig, beats, tracker.interval):
-        is_heart = False
     tracker.is_tracking = tracker.is_confirmed or (
-        is_heart and is_brief_where_largest(rig, complexes_uv)
+        height_uv > 0
+        and tracker.spread < _MOST_SPREAD * tracker.interval
+        and not (len(beats) >= LEAST_BEATS and is_clocked(rig, beats, tracker.interval))
+        and has_a_hearts_field(rig, heart.template)
     )
 
 
@@ -65,7 +65,8 @@ def _refit(heart: Heart, past: Floats, complexes_uv: Floats) -> None:
     rig, tracker, template, lead = heart.rig, heart.tracker, heart.template, heart.lead
     column, columns = int(heart.whitener.column), past.shape[1]
     notice_changes(template, columns)
-    fit_whitener(rig, past, heart.whitener, int(min(_WHITENED_S / rig.frame_s, rig.frames)))
+    count = int(min(_WHITENED_S / rig.frame_s, rig.frames))
+    fit_whitener(rig, past, heart.whitener, count)
     if tracker.is_on_lead:
         shape_beat(rig, lead, tracker.interval, heart.search.filter[:])
     if tracker.beats < _EARLY_BEATS or tracker.beats % 4 == 0:
@@ -76,8 +77,9 @@ def _refit(heart: Heart, past: Floats, complexes_uv: Floats) -> None:
     else:
         steps_uv = heart.search.mean_uv[:]
         mean_steps(rig, template, column, steps_uv)
-        _check_eeg_beats(heart, steps_uv[ORDER:], complexes_uv)
+        _check_eeg_beats(heart, steps_uv[ORDER:])
     expect(rig, tracker, heart.whitener, steps_uv)
+    count_complexes(rig, tracker, heart.whitener, count)
 
 
 @helper

@@ -7,7 +7,7 @@ so a pop is evidence for nothing, and a beat may come early, late or not at all.
 import math
 
 from streamer.stages.ecg._state import AGES, ORDER, TINY, Rig, Tracker, Whitener
-from streamer.stages.ecg._whitening import whiten
+from streamer.stages.ecg._whitening import correlate, whiten
 from streamer.support.compiled import Floats, helper
 
 SHORTEST_S = 0.3  # 200 beats a minute.
@@ -19,6 +19,7 @@ _NOISE_S = 0.3
 _EVIDENCE_S = 4.0
 _MOST_EVIDENCE, _FULL_EVIDENCE = 40.0, 20.0  # With less, a beat in the EEG may be noise.
 _LEAST_CHANCE = 0.01
+_CHANCE_Z, _REFRACTORY_S = 3.5, 0.12
 
 
 @helper
@@ -50,6 +51,21 @@ def expect(rig: Rig, tracker: Tracker, whitener: Whitener, steps_uv: Floats) -> 
     tracker.settled_age = max(
         min(rig.peak + _SETTLED_S / rig.frame_s, 0.8 * tracker.interval), window
     )
+
+
+@helper
+def count_complexes(rig: Rig, tracker: Tracker, whitener: Whitener, count: int) -> None:
+    """Among the whitener's `count` steps, since a pulse may be faster than the tracker follows."""
+    white_uv, reach, found, free_at = whitener.tapered_uv[:], int(rig.reach / 2), 0, ORDER
+    beat_uv = tracker.white_uv[int(rig.peak) - reach :]
+    whiten(whitener, whitener.steps_uv[:], white_uv, count)
+    size_uv = math.sqrt(correlate(beat_uv, beat_uv, 2 * reach))
+    least_uv2 = size_uv * max((0.35 if tracker.is_on_lead else 0.75) * size_uv, _CHANCE_Z * math.sqrt(tracker.noise_uv2))
+    for at in range(count - 2 * reach):
+        if at >= free_at and correlate(beat_uv, white_uv[at:], 2 * reach) > least_uv2:
+            found, free_at = found + 1, at + int(_REFRACTORY_S / rig.frame_s)
+    beyond = found - 1 - (count - 2 * reach - ORDER) / tracker.interval
+    tracker.missed = max(min(beyond, 1.2), tracker.missed - 0.1)
 
 
 @helper

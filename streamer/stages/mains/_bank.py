@@ -9,6 +9,7 @@ _COST_KEEP = 0.985  # A frame, so about 7 s count: many frames, yet less than a 
 _MOST_COST = 10.0  # Of one frame, so that a single burst decides nothing.
 _EVIDENCE = 6.0  # In cost, by which a tracker must beat "no hum"; noise alone hardly gets there.
 _FIRST_EVIDENCE = 80.0  # More is needed while the noise is hardly known.
+_YOUNG_FRAMES = 10
 _SLOPE_SHARE = 0.3  # beta over alpha squared. Up to 0.5, a notch raises no frequency beside it.
 _SLOPE_KEEP = 0.995  # A trend in the hum's size is not believed for more than about 20 s.
 _CLEAR_RAD = 2.0  # A frame. Within this, about 3 Hz, a line's measurement holds its neighbour too.
@@ -61,21 +62,30 @@ def track(hum: Hum, tuning: Tuning, line: Line, trackers: Records) -> None:
 
 
 @helper
-def _best(hum: Hum, tuning: Tuning, trackers: Records, column: int) -> int:
+def _best(hum: Hum, tuning: Tuning, line: Line, trackers: Records, column: int) -> int:
     choice = 0
     least = trackers[0].cost[column] - _EVIDENCE - _FIRST_EVIDENCE / (hum.frames_seen[column] + 1)
+    needed = least
     for index in range(1, len(ALPHAS)):
         if trackers[index].cost[column] < least and ALPHAS[index] <= tuning.most_alpha:
             choice, least = index, trackers[index].cost[column]
+    # On the Nyquist frequency a measurement is one number, not two, and proves half as much.
+    line.evidence = max(line.evidence, (needed - least) / (1 + line.image_share))
     return choice
 
 
 @helper
 def _follow_noise(hum: Hum, line: Line, trackers: Records, column: int, choice: int) -> None:
     error_uv2, noise_uv2 = trackers[choice].error_uv2[column], line.noise_uv2[column]
-    if hum.age_frames[column] <= 3:  # The fastest tracker is the first to know a new amplitude.
-        noise_uv2 = min(error_uv2, trackers[-1].error_uv2[column])
-    line.noise_uv2[column] = noise_uv2 + 0.1 * (min(error_uv2, 5 * noise_uv2 + TINY) - noise_uv2)
+    age_frames = hum.age_frames[column]
+    if age_frames <= _YOUNG_FRAMES:  # The fastest tracker is the first to know a new amplitude.
+        share, error_uv2 = (
+            1 / max(age_frames - 2, 1),
+            min(error_uv2, trackers[-1].error_uv2[column]),
+        )
+    else:
+        share, error_uv2 = 0.1, min(error_uv2, 5 * noise_uv2 + TINY)
+    line.noise_uv2[column] = noise_uv2 + share * (error_uv2 - noise_uv2)
 
 
 @helper
@@ -112,13 +122,16 @@ def _set_notch(
 @helper
 def choose(hum: Hum, tuning: Tuning, line: Line, trackers: Records, fundamental: Line) -> float:
     """Set each channel's notch. Return the sum of the line's SNRs."""
-    total, line.is_subtracted = 0.0, 0.0
+    total = line.is_subtracted = line.evidence = 0.0
     for column in range(int(hum.columns)):
-        choice = _best(hum, tuning, trackers, column)
+        choice = _best(hum, tuning, line, trackers, column)
         if hum.usable[column] and hum.age_frames[column] > 1:
             _follow_noise(hum, line, trackers, column, choice)
         power_uv2 = trackers[choice].real_uv[column] ** 2 + trackers[choice].imag_uv[column] ** 2
         if tuning.most_share > 0 and power_uv2 > tuning.most_share * fundamental.chosen_uv2[column]:
+            choice, power_uv2 = 0, 0.0
+        total += hum.usable[column] * power_uv2 / (line.noise_uv2[column] + 1e-9 * power_uv2 + TINY)
+        if not hum.is_heard:
             choice, power_uv2 = 0, 0.0
         if hum.rescue_samples[column] == 0:
             _set_notch(hum, tuning, line, trackers, column, choice)
@@ -126,5 +139,4 @@ def choose(hum: Hum, tuning: Tuning, line: Line, trackers: Records, fundamental:
             line.choice[column], line.chosen_uv2[column] = choice, power_uv2
         else:
             line.is_subtracted += line.choice[column]
-        total += hum.usable[column] * power_uv2 / (line.noise_uv2[column] + 1e-9 * power_uv2 + TINY)
     return total

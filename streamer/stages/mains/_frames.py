@@ -13,12 +13,15 @@ from streamer.stages.mains._phase import (
     steer,
     unknown_offset_var,
 )
-from streamer.stages.mains._state import Hum
+from streamer.stages.mains._state import RIVALS, Hum
+from streamer.stages.mains._transients import restart_filters, set_limit
 from streamer.support.compiled import Records, helper
 
 _STEADY_TRACKER = 3  # Slow enough to show a phase error, and quick enough for a changing size.
 _STALE_FRAMES = 20  # After 2 s unseen, an electrode has been handled and its hum is another.
 _HEARD_SNR = 3.0  # Summed over channels.
+_CLEAR_EVIDENCE = 8.0  # Beyond what a notch needs once mains has been heard.
+_YOUNG_FRAMES = 10.0  # Twice as much is needed then, since the noise is hardly known.
 _RIVAL_RATIO = 4.0  # By which the other candidate frequency must be the louder,
 _RIVAL_FRAMES = 10  # and for how long, once hum has been followed for
 _SETTLED_FRAMES = 30  # this long. Before that, two frames are enough.
@@ -27,8 +30,9 @@ _MOST_SPREAD = 0.125  # Of a frame. Any later, and the phase would be steered on
 
 @helper
 def _forget(hum: Hum, lines: Records, trackers: Records, column: int) -> None:
-    hum.level_uv[column], hum.jump_threshold_uv2[column] = math.nan, math.inf
-    hum.second_level_uv[column] = hum.usual_uv2[column] = hum.rescue_samples[column] = 0.0
+    restart_filters(hum, column)
+    hum.jump_threshold_uv2[column] = hum.limit_uv2[column] = math.inf
+    hum.usual_uv2[column] = hum.rescue_samples[column] = 0.0
     hum.age_frames[column] = hum.frames_seen[column] = hum.forget[column] = 0.0
     hold(lines, column)
     for index in range(len(lines)):
@@ -47,6 +51,7 @@ def begin(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None
     for column in range(int(hum.columns)):
         _forget(hum, lines, trackers, column)
     hum.frames, hum.position, hum.offset_var = 1.0, 0.0, unknown_offset_var(hum)
+    hum.is_heard = hum.guide = 0.0
     hum.rival_frames = hum.offset_rad = hum.steering_rad = hum.phase_var = hum.cross_var = 0.0
     for index in range(len(lines)):
         lines[index].cos, lines[index].sin = 1.0, 0.0
@@ -60,6 +65,7 @@ def begin(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None
 @helper
 def _judge_frame(hum: Hum) -> None:
     for column in range(int(hum.columns)):
+        set_limit(hum, column)
         whole = hum.missing_samples[column] <= hum.frame_samples / 4
         hum.usable[column] = whole and hum.rescue_samples[column] == 0
         if hum.usable[column]:
@@ -76,17 +82,24 @@ def _judge_frame(hum: Hum) -> None:
 
 
 @helper
+def is_followed(hum: Hum, tunings: Records, index: int) -> bool:
+    """The other candidate's harmonics matter only until mains has been heard."""
+    is_spare = index > len(tunings) - RIVALS and hum.is_heard > 0
+    return bool(tunings[index].nominal_rad != 0 and not is_spare)
+
+
+@helper
 def _tune_line(hum: Hum, tunings: Records, lines: Records, trackers: Records, index: int) -> None:
     line, tuning, bank = lines[index], tunings[int(hum.option), index], trackers[index]
-    is_rival = index == len(lines) - 1
-    if tuning.nominal_rad == 0:
-        line.is_subtracted = line.snr = 0.0
+    is_rival = index >= len(lines) - RIVALS
+    if not is_followed(hum, tunings[int(hum.option)], index):
+        line.is_subtracted = line.snr = line.evidence = 0.0
         return
     if index == 0 or is_rival:
         remove_image(hum, line)
     measure(hum, line)
     score(hum, line, bank)
-    if index == 0:
+    if index == hum.guide:
         follow_phase(hum, tuning, line, bank[_STEADY_TRACKER])
     track(hum, tuning, line, bank)
     line.snr = choose(hum, tuning, line, bank, lines[0])
@@ -95,8 +108,21 @@ def _tune_line(hum: Hum, tunings: Records, lines: Records, trackers: Records, in
 
 
 @helper
+def _hear(hum: Hum, lines: Records) -> None:
+    """The first line is a sign of mains, and so are two harmonics. One may be a brain's response."""
+    needed = 0.0 if hum.is_heard else _CLEAR_EVIDENCE * (1 + _YOUNG_FRAMES / hum.frames)
+    harmonics = loudest = 0
+    for index in range(1, len(lines) - RIVALS):
+        harmonics += lines[index].evidence > needed
+        loudest = index if lines[index].snr > lines[loudest].snr else loudest
+    hum.is_heard = lines[0].evidence > needed or harmonics + hum.is_stated >= 2
+    hum.guide = 0 if lines[0].evidence > _CLEAR_EVIDENCE else loudest
+
+
+@helper
 def _conclude(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
-    own, rival = lines[0], lines[len(lines) - 1]
+    own, rival = lines[0], lines[len(lines) - RIVALS]
+    _hear(hum, lines)
     set_thresholds(hum, own)
     catch(hum, tunings[int(hum.option), 0], own, trackers[0])
     for column in range(int(hum.columns)):
@@ -107,6 +133,7 @@ def _conclude(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> 
     louder = rival.snr > _HEARD_SNR + _RIVAL_RATIO * own.snr
     # Hum that is far off its nominal frequency leaks into the other candidate's line too.
     louder |= own.snr < _HEARD_SNR and rival.heard_uv2 > own.heard_uv2 and spin_rad(rival) != 0
+    louder |= min(lines[len(lines) - 2].evidence, lines[len(lines) - 1].evidence) > _CLEAR_EVIDENCE
     hum.rival_frames = hum.rival_frames + 1 if louder else 0.0
     settled = own.snr > _HEARD_SNR and hum.frames > _SETTLED_FRAMES
     if hum.rival_frames >= (_RIVAL_FRAMES if settled else 2):

@@ -3,7 +3,8 @@
 import math
 
 from streamer.stages.mains._hindsight import mend
-from streamer.stages.mains._state import TINY, Hum, Line, Tuning
+from streamer.stages.mains._state import RIVALS, TINY, Hum, Line, Tuning
+from streamer.stages.mains._transients import restart_filters
 from streamer.support.compiled import Floats, Records, helper
 
 _FAST_S = 0.008  # Half a cycle, the least in which a sine can be told from a spike.
@@ -27,6 +28,8 @@ def set_thresholds(hum: Hum, fundamental: Line) -> None:
 def _has_jumped(hum: Hum, column: int) -> bool:
     power_uv2 = hum.recent_uv2[column]
     loud = power_uv2 > hum.jump_threshold_uv2[column]
+    # The filter rings after a pulse, when the signal itself is calm again.
+    loud &= (hum.run_samples[column] > 0) | (hum.white_uv[column] ** 2 > power_uv2 / 4)
     return bool(loud & (hum.unexplained_uv2[column] < _LEFT_SHARE * power_uv2))
 
 
@@ -35,7 +38,7 @@ def listen(hum: Hum, cos: float, sin: float) -> int:
     """Run the fast notch for a sample. Return how many columns need a rescue."""
     share, count = min(1 / (_FAST_S * hum.rate_hz), 0.33), 0
     for column in range(int(hum.columns)):
-        white = hum.white_uv[column]
+        white = hum.whole_uv[column]
         left = white - hum.jump_real_uv[column] * cos + hum.jump_imag_uv[column] * sin
         hum.jump_real_uv[column] += 2 * share * cos * left
         hum.jump_imag_uv[column] -= 2 * share * sin * left
@@ -59,7 +62,7 @@ def hold(lines: Records, column: int) -> None:
 def _hand_over(
     hum: Hum, lines: Records, trackers: Records, column: int, jump: complex, growth: float
 ) -> None:
-    for index in range(len(lines) - 1):
+    for index in range(len(lines) - RIVALS):
         line = lines[index]
         amplitude = complex(line.real_uv[column], line.imag_uv[column])
         amplitude = amplitude * growth if index else amplitude + jump
@@ -69,7 +72,7 @@ def _hand_over(
             tracker.real_uv[column], tracker.imag_uv[column] = amplitude.real, amplitude.imag
     hum.jump_real_uv[column] = hum.jump_imag_uv[column] = 0.0
     hum.recent_uv2[column] = hum.unexplained_uv2[column] = 0.0
-    hum.level_uv[column], hum.second_level_uv[column] = math.nan, 0.0
+    restart_filters(hum, column)
     hum.age_frames[column] = 0.0
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamer.stages.base import Layout
-from streamer.stages.mains._state import ALPHAS, FRAME_S, Hum, Line, Tracker, Tuning
+from streamer.stages.mains._state import ALPHAS, FRAME_S, RIVALS, Hum, Line, Tracker, Tuning
 from streamer.support.compiled import Records, allocate, follow_share
 
 _HIGHPASS_HZ = 40.0  # Two poles: the EEG below would otherwise leak into the measurements.
@@ -61,20 +61,23 @@ def build_state(
     rate_hz = layout.rate_hz
     follow = follow_share(min(_HIGHPASS_HZ, 0.16 * rate_hz), rate_hz)
     harmonics = [_harmonics(each, rate_hz) for each in options_hz]
-    count = max(map(len, harmonics)) + 1
+    count = max(map(len, harmonics)) + RIVALS
     tunings = allocate(Tuning, len(options_hz) * count).reshape(-1, count)
     for option, mains_hz in enumerate(options_hz):
         for line, number in enumerate(harmonics[option]):
             _tune(tunings[option, line], number, mains_hz, rate_hz, follow)
-        if len(options_hz) > 1 and harmonics[1 - option]:
-            _tune(tunings[option, -1], 1, options_hz[1 - option], rate_hz, follow)
-            tunings["order"][option, -1] = 0
+        for number in harmonics[1 - option] if len(options_hz) > 1 else ():
+            if number <= RIVALS:
+                rival = tunings[option, count - RIVALS + number - 1]
+                _tune(rival, number, options_hz[1 - option], rate_hz, follow)
+                rival["order"] = rival["most_share"] = 0
     hum = allocate(
         Hum,
         rate_hz=rate_hz,
         columns=layout.column_count,
         frame_samples=max(round(FRAME_S * rate_hz), 1),
         highpass_share=follow,
+        is_stated=len(options_hz) == 1,
     )
     trackers = allocate(Tracker, count * len(ALPHAS)).reshape(count, -1)
     return hum, tunings, allocate(Line, count), trackers

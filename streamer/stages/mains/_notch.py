@@ -6,11 +6,12 @@ the high-pass filter's response at the line. Then a += gain d + slope, and slope
 
 import math
 
-from streamer.stages.mains._frames import advance, begin
+from streamer.stages.mains._frames import advance, begin, is_followed
 from streamer.stages.mains._hindsight import hold_back, release
 from streamer.stages.mains._jumps import listen, rescue
 from streamer.stages.mains._phase import steer
-from streamer.stages.mains._state import TINY, Hum, Line, Tuning
+from streamer.stages.mains._state import Hum, Line, Tuning
+from streamer.stages.mains._transients import restart_filters, whiten
 from streamer.support.compiled import Floats, Records, helper, kernel
 
 
@@ -24,23 +25,6 @@ def _estimate(hum: Hum, lines: Records, columns: int) -> None:
             cos, sin = line.cos, line.sin
             for column in range(columns):
                 hum.estimate_uv[column] += line.real_uv[column] * cos - line.imag_uv[column] * sin
-
-
-@helper
-def _whiten(hum: Hum, values: Floats) -> None:
-    share = hum.highpass_share
-    for column in range(len(values)):
-        residual, level = values[column] - hum.estimate_uv[column], hum.level_uv[column]
-        level = residual if math.isnan(level) else level
-        missing = math.isnan(residual)
-        change = TINY if missing else residual - level
-        hum.level_uv[column] = level + share * change
-        change = (1 - share) * change - hum.second_level_uv[column]
-        hum.second_level_uv[column] += share * change
-        white = 0.0 if missing else (1 - share) * change
-        hum.white_uv[column] = white
-        hum.energy_uv2[column] += white * white
-        hum.missing_samples[column] += missing
 
 
 @helper
@@ -79,8 +63,8 @@ def _resume(hum: Hum, tunings: Records, lines: Records) -> None:
     steer(hum, tunings, lines, hum.skipped_samples)
     hum.interrupted = hum.skipped_samples = 0.0
     for column in range(int(hum.columns)):
-        hum.age_frames[column] = 0.0
-        hum.level_uv[column], hum.missing_samples[column] = math.nan, math.inf
+        hum.age_frames[column], hum.missing_samples[column] = 0.0, math.inf
+        restart_filters(hum, column)
 
 
 @kernel
@@ -90,9 +74,11 @@ def cancel(
     lines: Records,
     trackers: Records,
     held: Floats,
+    recent: Floats,
     signals: Floats,
     artifact: Floats,
 ) -> None:
+    """`recent` is a ring of some channels' output."""
     hum, columns = hums[0], signals.shape[1]
     if hum.frames == 0:
         begin(hum, tunings, lines, trackers)
@@ -101,13 +87,13 @@ def cancel(
     for sample in range(len(signals)):
         tuned, values, found = tunings[int(hum.option)], signals[sample], artifact[sample]
         _estimate(hum, lines, columns)
-        _whiten(hum, values)
+        whiten(hum, values)
         if held.shape[1] > 1:
             hold_back(hum, held, values, lines[0])
         if listen(hum, lines[0].cos, lines[0].sin):
             rescue(hum, tuned[0], lines, trackers, held)
         for index in range(len(lines)):
-            if tuned[index].nominal_rad:
+            if is_followed(hum, tuned, index):
                 _adapt(hum, tuned[index], lines[index], columns)
         if held.shape[1] > 1:
             release(hum, held, values)
@@ -116,4 +102,8 @@ def cancel(
             found[column] = 0.0 if math.isnan(values[column]) else estimate_uv
         for column in range(columns):
             values[column] -= hum.estimate_uv[column]
+        row, stride = recent[int(hum.samples) % len(recent)], len(found) // recent.shape[1]
+        for at in range(len(row)):
+            row[at] = values[at * stride]
+        hum.samples += 1
         advance(hum, tunings, lines, trackers)

@@ -2,7 +2,7 @@
 
 import math
 
-from streamer.stages.mains._state import FRAME_S, TINY, Hum, Line, Tracker, Tuning
+from streamer.stages.mains._state import FRAME_S, RIVALS, TINY, Hum, Line, Tracker, Tuning
 from streamer.support.compiled import Records, helper
 
 _WANDER_HZ = 0.01  # The grid's random walk in one second.
@@ -85,7 +85,7 @@ def catch(hum: Hum, tuning: Tuning, line: Line, trackers: Records) -> None:
 
 @helper
 def follow_phase(hum: Hum, tuning: Tuning, line: Line, steady: Tracker) -> None:
-    """One Kalman step, on the angle between the fundamental and a steady tracker of it."""
+    """One Kalman step, on the angle between a line and a steady tracker of it."""
     along, across, information = 0.0, 0.0, 0.0
     for column in range(int(hum.columns)):
         if line.choice[column] > 0 and hum.usable[column] and hum.age_frames[column] > 1:
@@ -96,10 +96,10 @@ def follow_phase(hum: Hum, tuning: Tuning, line: Line, steady: Tracker) -> None:
             weight = snr / (math.sqrt(power_uv2 * (at_real**2 + at_imag**2)) + TINY)
             along += weight * (real * at_real + imag * at_imag)
             across += weight * (imag * at_real - real * at_imag)
-            information += 2 * snr
+            information += 2 * snr * tuning.order**2
     frame = hum.frame_samples
     # The frame's mean has seen only half of the last correction.
-    error = math.atan2(across, along) - hum.steering_rad * frame / 2
+    error = math.atan2(across, along) / max(tuning.order, 1.0) - hum.steering_rad * frame / 2
     if information == 0 or tuning.order == 0:
         hum.offset_rad *= 1 - _FALL_BACK
         hum.phase_var = hum.cross_var = hum.steering_rad = 0.0
@@ -112,7 +112,10 @@ def follow_phase(hum: Hum, tuning: Tuning, line: Line, steady: Tracker) -> None:
     cross_var += frame * offset_var
     offset_var += (2 * math.pi * _WANDER_HZ / hum.rate_hz) ** 2 * FRAME_S
     spread = phase_var + 1 / information
-    change_rad, most_rad = cross_var / spread * error, _MOST_OFFSET * tuning.nominal_rad
+    change_rad, most_rad = (
+        cross_var / spread * error,
+        _MOST_OFFSET * tuning.nominal_rad / tuning.order,
+    )
     hum.offset_rad = min(max(hum.offset_rad + change_rad, -most_rad), most_rad)
     hum.phase_var = phase_var * (1 - phase_var / spread)
     hum.cross_var = cross_var * (1 - phase_var / spread)
@@ -141,7 +144,7 @@ def steer(hum: Hum, tunings: Records, lines: Records, skipped_samples: float) ->
         own_rad = _folded_rad(hum, tuning)
         line.clearance_rad = 2 * (math.pi - own_rad)
         line.image_share = 1 / (1 + (line.clearance_rad * hum.frame_samples / 4) ** 2)
-        for other in range(len(lines) - 1):
+        for other in range(len(lines) - RIVALS):
             if other != index and tunings[other].nominal_rad and lines[other].is_subtracted:
                 distance_rad = abs(own_rad - _folded_rad(hum, tunings[other]))
                 line.clearance_rad = min(line.clearance_rad, distance_rad)

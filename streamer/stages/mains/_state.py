@@ -5,6 +5,7 @@ from streamer.support.compiled import Row
 FRAME_S = 0.1  # Whole cycles of 50 and 60 Hz, with a null on a 40 Hz response.
 # The share of its error that each tracker takes up in a frame. The first is "no hum".
 ALPHAS = (0.0, 0.015, 0.05, 0.12, 0.25, 0.5, 0.9)
+RIVALS = 3  # The last lines listen at the other candidate frequency, and at its next harmonics.
 TINY = 1e-60  # Keeps divisions finite, and decaying values out of the slow denormal range.
 
 
@@ -18,8 +19,12 @@ class Hum:
     option: float  # Which candidate frequency is followed.
     position: float  # Samples into the frame.
     steps_left: float  # Of the work on the frame that last ended.
+    samples: float
     frames: float
     rival_frames: float  # For how long the other candidate has been the louder.
+    is_heard: float  # There is evidence of mains. Without it nothing is subtracted.
+    is_stated: float  # The user gave the frequency, so that one line is evidence enough.
+    guide: float  # The line whose phase is followed.
     interrupted: float
     skipped_samples: float
     newest: float  # The row in the delay.
@@ -33,8 +38,15 @@ class Hum:
     estimate_uv: Row
     level_uv: Row  # The high-pass filter's two poles.
     second_level_uv: Row
-    white_uv: Row  # What is left after subtraction, high-passed.
+    whole_uv: Row  # What is left after subtraction, high-passed.
+    calm_level_uv: Row  # The same without the transients.
+    calm_second_level_uv: Row
+    white_uv: Row
     energy_uv2: Row  # Of that, in this frame.
+    clipped_uv2: Row
+    limit_uv2: Row  # A sample with more power belongs to a transient.
+    transient_samples: Row  # In this frame, and in a row.
+    run_samples: Row
     usual_uv2: Row
     missing_samples: Row  # In this frame.
     usable: Row  # 1 if the frame that just ended is a measurement.
@@ -64,7 +76,7 @@ class Tuning:
 
 
 class Line:
-    """One spectral line. The last one listens at the other candidate frequency."""
+    """One spectral line."""
 
     cos: float  # The carrier, and its turn in one sample.
     sin: float
@@ -79,6 +91,7 @@ class Line:
     spin_imag: float
     heard_uv2: float  # The measurements' power over the same time, summed over channels.
     snr: float  # In the last frame, summed likewise.
+    evidence: float  # That the line exists, in the channel that has most.
 
     real_uv: Row  # The notch's amplitude, and its change a sample.
     imag_uv: Row

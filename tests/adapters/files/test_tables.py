@@ -89,7 +89,7 @@ def test_bunched_stamps_are_no_gaps_and_a_real_gap_is_one(tmp_path, bunch, start
     )
     rows = "".join(f"{scale * each:.3f},1.5\n" for each in times_s)
     recording = open_recording(saved(tmp_path, "timestamps,TP9\n" + rows))
-    assert (1 / recording.frame_s, recording.breaks()) == (256, [67_200])
+    assert (1 / recording.frame_s, recording.breaks_s()) == (256, [67_200 / 256])
     assert recording.details.start_date == (date(2023, 11, 14) if start else None)
 
 
@@ -134,7 +134,10 @@ def test_a_real_table_keeps_all_but_its_eeg(data, tmp_path, name):
         open_recording(tmp_path / "out.csv", 128 if settings else None),
         open_recording(tmp_path / "out.fif"),
     )
-    assert (1 / written.frame_s, written.breaks()) == ({"m": 256, "o": 250, "e": 128}[name[0]], [])
+    assert (1 / written.frame_s, written.breaks_s()) == (
+        {"m": 256, "o": 250, "e": 128}[name[0]],
+        [],
+    )
     np.testing.assert_allclose(
         *(each.read(0, 3000, [1, 2, 3]) for each in (written, by_fif)), atol=0.02
     )

@@ -22,6 +22,7 @@ from .._text import linked
 from . import _header as field
 from ._header import EdfHeader, read_edf_header, text_of, whole_number
 
+_NEW_EPOCH_BIT = 1 << 16  # A BioSemi raises it in Status where it resumes after a pause.
 _ONSET = re.compile(rb"[-+]\d+\.?\d*")
 _LIST = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
@@ -164,6 +165,17 @@ class EdfRecording(Recording):
             before = merged[key].channels if key in merged else ()
             merged[key] = replace(note, channels=before + note.channels)
         return list(merged.values())
+
+    def breaks_s(self) -> list[float]:
+        found, before = super().breaks_s(), True
+        statuses = [at for at, each in enumerate(self.signals) if is_status(each.label)]
+        for first, count in self.pieces() if statuses and self.is_fine else ():
+            is_new = self.read(first, count, statuses[:1])[0].astype(int) & _NEW_EPOCH_BIT > 0
+            rises = np.flatnonzero(is_new > np.append(before, is_new[:-1]))
+            frames, shares = np.divmod(rises * count / len(is_new), 1)
+            found += list(self.onsets_s(first, count)[frames.astype(int)] + shares * self.frame_s)
+            before = is_new[-1]
+        return sorted(found)
 
     def _plain_annotations(self) -> list[Annotation]:
         return [

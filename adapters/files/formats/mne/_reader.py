@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -17,8 +16,8 @@ from streamer.support.compiled import Floats
 from ...recording import Annotation, Details, Recording, Signal, check_size
 
 _VOLTS = 107  # FIFF_UNIT_V
-_TYPES = {"eeg": "EEG", "eog": "EOG", "ecg": "ECG", "emg": "EMG", "stim": "stim"}
-_BREAK = re.compile(r"(?:(?:bad|edge) )?boundary$|new segment|bad_acq_skip", re.IGNORECASE)
+_TYPES = {kind: kind.upper() for kind in ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")}
+_TYPES["stim"] = "stim"
 
 
 def import_mne(purpose: str) -> Any:
@@ -85,17 +84,6 @@ class MneRecording(Recording):
             for each in self.raw.annotations
         ]
 
-    def breaks(self) -> list[int]:
-        joins = [each for each in self.annotations() if _BREAK.match(each.text)]
-        times_s = [each.onset_s for each in joins]
-        times_s += [
-            each.onset_s + (each.duration_s or 0) for each in joins if "skip" in each.text.lower()
-        ]
-        frames = {
-            int(np.ceil(each / self.frame_s - 0.25)) for each in times_s
-        }  # EEGLAB's lie between samples.
-        return sorted(each for each in frames if 0 < each < self.frame_count)
-
 
 @contextlib.contextmanager
 def hearing_mne(said: list[str]) -> Iterator[None]:
@@ -111,6 +99,13 @@ def hearing_mne(said: list[str]) -> Iterator[None]:
     said += [f"MNE warns: {text}" for text in texts if "naming conventions" not in text]
 
 
+def _holds_epochs(mne: Any, path: Path, error: Exception) -> bool:
+    if ".fif" in path.name.lower():
+        with contextlib.suppress(Exception), mne.use_log_level("error"):
+            return mne.what(path) in ("epochs", "evoked")
+    return "read_epochs" in str(error)
+
+
 def open_with_mne(path: Path) -> MneRecording:
     mne, said, suffix = import_mne(f"{path}: reading it"), list[str](), path.suffix.lower()
     path.stat()
@@ -123,6 +118,11 @@ def open_with_mne(path: Path) -> MneRecording:
             if Path(raw.filenames[0]).suffix.lower() == ".set":  # Its samples all come at once.
                 raw.load_data(verbose="warning")
     except Exception as error:  # MNE raises whatever its parsers do.
+        if _holds_epochs(mne, path, error):
+            raise InputError(
+                f"{path}: it holds epochs or their averages, and only a continuous recording can "
+                "be cleaned; clean the recording that they were cut from"
+            ) from None
         raise InputError(f"{path}: MNE cannot read it: {' '.join(str(error).split())}") from None
     recording = MneRecording(raw, path)
     recording.damage = list(dict.fromkeys(said))

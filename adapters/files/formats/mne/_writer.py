@@ -32,6 +32,8 @@ def _new_info(
     kinds = [
         "stim"
         if each.kind == "trigger"
+        else each.type.lower()
+        if each.role == "eeg" and each.type.lower() in ("seeg", "ecog", "dbs")
         else each.role
         if each.role in ("eeg", "eog", "ecg", "emg")
         else "misc"

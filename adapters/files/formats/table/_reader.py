@@ -113,8 +113,8 @@ class TableRecording(Recording):
         stored = self._stored(first, count)
         return [stored[:, index].copy() for index in indices]
 
-    def breaks(self) -> list[int]:
-        return [frame for frame, _ in self._gaps]
+    def breaks_s(self) -> list[float]:
+        return sorted({*super().breaks_s(), *(frame * self.frame_s for frame, _ in self._gaps)})
 
     def annotations(self) -> list[Annotation]:
         """An event for each change of a marker or a text to something other than nothing or 0."""
