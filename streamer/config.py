@@ -14,9 +14,11 @@ from streamer.stages.bursts import BurstsSettings
 from streamer.stages.ecg import EcgSettings
 from streamer.stages.eog import EogSettings
 from streamer.stages.filter import FilterSettings
+from streamer.stages.interpolate import InterpolateSettings
 from streamer.stages.mains import MainsSettings
 from streamer.stages.published.adaptive import AdaptiveSettings
 from streamer.stages.published.asef import AsefSettings
+from streamer.stages.rereference import RereferenceSettings
 from streamer.support.settings import Settings, validate
 
 _LOOKAHEAD_S = 0.12  # Enough to tell the start of a blink from a spike.
@@ -27,6 +29,8 @@ AnyStage = Annotated[
     | EogSettings
     | BurstsSettings
     | FilterSettings
+    | InterpolateSettings
+    | RereferenceSettings
     | AdaptiveSettings
     | AsefSettings,
     Field(discriminator="kind"),
@@ -44,6 +48,8 @@ class CascadeSettings(Settings):
     guard: bool | None = None
     highpass_hz: float | None = Field(None, ge=0.001)
     lowpass_hz: float | None = Field(None, ge=0.01)
+    interpolate: bool = False
+    rereference: Literal["average"] | None = None
 
     @field_validator("preset")
     @classmethod
@@ -59,23 +65,32 @@ class CascadeSettings(Settings):
             raise ValueError("give either preset or stages, not both")
         if len(set(names)) < len(names):
             raise ValueError(f"each stage needs a name of its own; got {', '.join(names)}")
-        self._appended()
+        added = {stage.name for stage in self._lines() + self._appended()}
+        if taken := added.intersection(names):
+            raise ValueError(f"a setting adds a stage named {min(taken)}; give yours another name")
         return self
 
     def resolved_stages(self) -> tuple[AnyStage, ...]:
         own = self._preset().resolved_stages() if self.stages is None else self.stages
-        lines = tuple(
+        return self._lines() + own + self._appended()
+
+    def _lines(self) -> tuple[AnyStage, ...]:
+        return tuple(
             MainsSettings(name=f"line-{hz:g}".replace(".", "_"), line_hz=hz)
             for hz in dict.fromkeys(self.lines_hz)
         )
-        return lines + own + self._appended()
 
     def prefilter(self) -> str:
         """The filters that are applied, as EDF's prefilter field has them."""
         stages = self.resolved_stages()
         return " ".join(each.describe() for each in stages if isinstance(each, FilterSettings))
 
-    def _appended(self) -> tuple[FilterSettings, ...]:
+    def _appended(self) -> tuple[AnyStage, ...]:
+        """The filter leaves bad samples as they are, so they are filled in after it."""
+        interpolation = (InterpolateSettings(),) * self.interpolate
+        return self._filter() + interpolation + (RereferenceSettings(),) * bool(self.rereference)
+
+    def _filter(self) -> tuple[FilterSettings, ...]:
         if not (self.highpass_hz or self.lowpass_hz):
             return ()
         is_taken = any(stage.name == "filter" for stage in self.stages or ())

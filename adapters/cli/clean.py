@@ -75,6 +75,8 @@ def clean(
     as_live: Annotated[
         bool, typer.Option("--as-live", help="Give exactly the samples that `run` would.")
     ] = False,
+    rereference: options.Rereference = None,
+    interpolate: options.Interpolate = None,
 ) -> None:
     """Clean recordings. It learns first, and looks as far ahead as helps."""
     from ..files.batch import clean_files
@@ -87,6 +89,8 @@ def clean(
         "highpass_hz": highpass,
         "lowpass_hz": lowpass,
         "lookahead_s": lookahead,
+        "rereference": rereference,
+        "interpolate": interpolate,
     }
     flags = {f"cascade.{key}": value for key, value in flags.items()}
     config = load_config(config_file, {**flags, "source.rate_hz": rate})

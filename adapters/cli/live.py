@@ -77,6 +77,8 @@ def run(
     ] = None,
     lookahead: options.Lookahead = None,
     rate: options.Rate = None,
+    rereference: options.Rereference = None,
+    interpolate: options.Interpolate = None,
 ) -> None:
     """Clean a live stream or a replayed file, and publish the result over LSL."""
     set_up_early_logging(log_format)
@@ -94,6 +96,8 @@ def run(
         "cascade.highpass_hz": highpass,
         "cascade.lowpass_hz": lowpass,
         "cascade.lookahead_s": lookahead,
+        "cascade.rereference": rereference,
+        "cascade.interpolate": interpolate,
         "output.events": events,
         "mqtt.url": mqtt,
         "http.port": http,

@@ -50,3 +50,10 @@ Rate = Annotated[
         metavar="HZ", help="The EEG's sample rate, if its source states none or a wrong one."
     ),
 ]
+Rereference = Annotated[
+    Literal["average"] | None, typer.Option(help="Subtract the mean of the good EEG channels.")
+]
+Interpolate = Annotated[
+    bool | None,
+    typer.Option("--interpolate/--no-interpolate", help="Fill in bad channels from the others."),
+]

@@ -114,7 +114,11 @@ def _clean(
                 bool(job.report),
             )
             stages = job.config.cascade.resolved_stages()
-            summary.filters = {each.name for each in stages if each.kind == "filter"}
+            summary.filters = {
+                each.name
+                for each in stages
+                if each.kind in ("filter", "interpolate", "rereference")
+            }
         eeg = pipeline.eeg_indices
         own = [
             at for at, index in enumerate(eeg) if recording.signals[index].samples_per_frame == size

@@ -33,13 +33,18 @@ def removed(summary: Summary, config: Config) -> str:
             _WHAT.get(kinds[stage], f"what the stage {stage} found"),
             removed_rms_uv(summary, stage),
         )
+        if stage in summary.filters:
+            continue
         if size_uv < 0.05:
             absent.append(what)
-        elif stage not in summary.filters:
+        else:
             found.append(f"{what} ({size_uv:.1f} µV RMS)")
     text = f"{', '.join(found) or 'Nothing'}."
     text += f" It found no {' or '.join(absent)} to remove." * bool(absent)
-    text += f" The EEG was also filtered: {config.cascade.prefilter()}." * bool(summary.filters)
+    if filters := config.cascade.prefilter():
+        text += f" The EEG was also filtered: {filters}."
+    text += " Bad channels were filled in." * ("interpolate" in kinds.values())
+    text += " The reference is now the good channels' average." * ("rereference" in kinds.values())
     return text[0].upper() + text[1:]
 
 

@@ -111,7 +111,9 @@ class Cascade:
         self.delay_samples = sum(slot.delay_samples for slot in self._slots)
 
         self._eeg = plan.eeg
-        self._screen = Screen(plan.sources, len(plan.eeg), self.rate_hz)
+        self._screen = Screen(
+            plan.sources, [at not in labels.intracranial for at in plan.eeg], self.rate_hz
+        )
         self._signals = np.empty((BLOCK_SAMPLES, len(plan.sources)))
         self._before = np.empty((BLOCK_SAMPLES, len(plan.eeg)))
         self._scratch, self._room_samples = (self._signals, self._before), BLOCK_SAMPLES

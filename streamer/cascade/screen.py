@@ -1,7 +1,7 @@
 """Hides unusable samples from the stages, and says which channels are bad and why.
 
-Stages see NaN in place of a sample that is not finite, belongs to a flat or railed run, or follows
-an electrode pop. A channel that may have changed its level meanwhile is shifted to where it left,
+Stages see NaN in place of a sample that is not finite, belongs to a flat or railed run, follows an
+electrode pop, or comes from a noisy electrode (_noise). A channel that may have changed its level meanwhile is shifted to where it left,
 so that no high-pass filter sees a step. The output is the input minus the estimates, so it shows
 none of this.
 """
@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from streamer.cascade._noise import WINDOW_S, Noise, set_up, watch
 from streamer.support.compiled import Floats, Integers, Records, Row, allocate, helper, kernel
 from streamer.support.event_log import EventLog, Notes, note
 
@@ -54,6 +55,13 @@ class _State:
     shown_uv: Row  # What they saw last.
     missing_at_samples: Row
     pop_at_samples: Row
+    is_told_bad: Row
+    told_at_samples: Row
+    eeg_column: Row  # Of which this one is a copy, or its own.
+    is_hidden: Row  # For its noise.
+    noise_offset_uv: Row  # Taken off too, so that it resumes where it was hidden.
+    left_at_uv: Row
+    noise: Noise
 
 
 @helper
@@ -88,18 +96,33 @@ def _watch_for_pop(state: _State, column: int, value: float, jump: float) -> Non
 
 
 @helper
-def _note_change(state: _State, notes: Notes, column: int, is_usable: bool) -> None:
-    before, least, count = (
-        state.unusable_samples[column],
-        _BAD_S * state.rate_hz,
-        int(state.eeg_count),
-    )
-    run = 0.0 if is_usable else max(before + 1, state.same_samples[column] + 1)
-    state.unusable_samples[column] = run
-    if column < count and (before >= least) != (run >= least):
-        onset = notes.now_samples - max(run, 1.0)
-        slot = note(notes, _CAME_BACK if is_usable else _WENT_BAD, onset, 0.0, count)
-        notes.channels[slot, column] = 1.0
+def _tell(state: _State, notes: Notes, column: int, since_samples: float) -> None:
+    is_flat = state.same_samples[column] + 1 >= state.unusable_samples[column]
+    is_unusable = state.unusable_samples[column] >= (_FLAT_S if is_flat else _BAD_S) * state.rate_hz
+    is_bad, count = is_unusable or state.is_hidden[column] > 0, int(state.eeg_count)
+    if column < count and is_bad != (state.is_told_bad[column] > 0):
+        earliest = state.told_at_samples[column] if is_bad else -math.inf
+        onset = max(notes.now_samples - (since_samples if is_bad else 1.0), earliest)
+        slot = note(notes, _WENT_BAD if is_bad else _CAME_BACK, onset, 0.0, count)
+        notes.channels[slot, column], state.is_told_bad[column] = 1.0, is_bad
+        state.told_at_samples[column] = onset
+
+
+@helper
+def _hide_noisy(state: _State, notes: Notes, values: Floats, is_judged: bool) -> None:
+    for column in range(len(values) if is_judged else 0):
+        owner = int(state.eeg_column[column])
+        is_noisy = owner < state.eeg_count and state.noise.is_noisy[owner] > 0
+        if is_noisy != (state.is_hidden[column] > 0):
+            level_uv = state.shown_uv[column] - state.noise_offset_uv[column]
+            state.noise_offset_uv[column] += (
+                0.0 if is_noisy else level_uv - state.left_at_uv[column]
+            )
+            state.left_at_uv[column], state.is_hidden[column] = level_uv, is_noisy
+            _tell(state, notes, column, state.noise.odd_windows[owner] * WINDOW_S * state.rate_hz)
+    for column in range(len(values)):
+        shown_uv = values[column] - state.noise_offset_uv[column]
+        values[column] = math.nan if state.is_hidden[column] else shown_uv
 
 
 @helper
@@ -123,7 +146,9 @@ def _judge(state: _State, notes: Notes, column: int, value: float) -> float:
             state.hidden_samples[column] = np.inf
         usable = same < state.flat_run_samples[column] and state.hold_samples[column] <= 0
     state.hold_samples[column] = max(state.hold_samples[column] - 1, 0.0)
-    _note_change(state, notes, column, usable)
+    run = 0.0 if usable else max(state.unusable_samples[column], state.same_samples[column]) + 1
+    state.unusable_samples[column] = run
+    _tell(state, notes, column, run)
     if not usable:
         state.hidden_samples[column] += 1
         return np.nan
@@ -135,11 +160,15 @@ def _judge(state: _State, notes: Notes, column: int, value: float) -> float:
     return float(state.shown_uv[column])
 
 
-@kernel
+@helper
 def _screen(
-    states: Records, logs: Records, sources: Integers, chunk: Floats, signals: Floats
+    state: _State,
+    notes: Notes,
+    sections: Records,
+    sources: Integers,
+    chunk: Floats,
+    signals: Floats,
 ) -> None:
-    state, notes = states[0], logs[0]
     decay = 1 - 1 / (_JUMP_MEMORY_S * state.rate_hz)
     for sample in range(len(chunk)):
         state.now_samples += 1
@@ -165,19 +194,22 @@ def _screen(
             state.seen_samples[column] += plain
             values[column] = shown = value - plain * state.offset_uv[column]
             state.shown_uv[column] = shown if plain else state.shown_uv[column]
+        is_judged = not state.is_padding and watch(state.noise, sections, values)
+        _hide_noisy(state, notes, values, is_judged)
 
 
 @kernel
 def _admit(
     states: Records,
     logs: Records,
+    sections: Records,
     sources: Integers,
     chunk: Floats,
     signals: Floats,
     screened_eeg: Floats,
     raw_eeg: Floats,
 ) -> None:
-    _screen(states, logs, sources, chunk, signals)
+    _screen(states[0], logs[0], sections, sources, chunk, signals)
     for sample in range(len(chunk)):
         for channel in range(raw_eeg.shape[1]):
             raw_eeg[sample, channel] = chunk[sample, np.uint64(sources[channel])]
@@ -188,11 +220,12 @@ def _admit(
 class Screen:
     """Copies the channels in `sources` to the stages' columns.
 
-    `process(chunk, signals)` does that. `admit(chunk, signals, screened_eeg, raw_eeg)` also copies
-    out the EEG, as the stages see it and as it came.
+    `admit(chunk, signals, screened_eeg, raw_eeg)` does that, and also copies out the EEG,
+    as the stages see it and as it came.
     """
 
-    def __init__(self, sources: list[int], eeg_count: int, rate_hz: float) -> None:
+    def __init__(self, sources: list[int], is_on_scalp: list[bool], rate_hz: float) -> None:
+        eeg_count = len(is_on_scalp)
         states = allocate(
             _State,
             rate_hz=rate_hz,
@@ -207,8 +240,9 @@ class Screen:
         states["pop_hold_samples"][0, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
         self._state, self._sources = states[0], np.array(sources, np.int64)
         self.event_log = EventLog(("channel_bad", "channel_back"), eeg_count)
-        self.process = partial(_screen, states, self.event_log.notes, self._sources)
-        self.admit = partial(_admit, states, self.event_log.notes, self._sources)
+        self._row("eeg_column")[:] = [sources.index(each) for each in sources]
+        sections = set_up(self._state["noise"], is_on_scalp, rate_hz)
+        self.admit = partial(_admit, states, self.event_log.notes, sections, self._sources)
 
     def _row(self, name: str) -> Floats:
         return np.asarray(self._state[name][: len(self._sources)])
@@ -220,8 +254,15 @@ class Screen:
 
     def rewind(self) -> None:
         """Forget which channels were bad, so that a second pass finds and reports them anew."""
-        for name in ("unusable_samples", "same_samples", "hold_samples"):
+        for name in (
+            "unusable_samples",
+            "same_samples",
+            "hold_samples",
+            "is_told_bad",
+            "is_hidden",
+        ):
             self._row(name)[:] = 0.0
+        self._state["noise"]["odd_bits"] = self._state["noise"]["is_noisy"] = 0.0
         self._row("missing_at_samples")[:] = self._row("pop_at_samples")[:] = -np.inf
 
     def set_padding(self, is_padding: bool) -> None:
@@ -238,6 +279,7 @@ class Screen:
         flat = self._row("same_samples") >= _FLAT_S * rate_hz
         reasons = {
             "pop": self._row("pop_at_samples") > recent,
+            "noisy": self._row("is_hidden") > 0,
             "flat": flat,
             # A converter's limit is far from zero; a disconnected input reads near it.
             "railed": flat & (np.abs(self._row("last_uv")) > 1000),

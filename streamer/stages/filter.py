@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from streamer.errors import ConfigError
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
+from streamer.support.biquads import allocate_sections, butterworth, run_sections
 from streamer.support.compiled import Floats, Records, Row, allocate, kernel
 
 __all__ = ["FilterSettings", "FilterStage"]
@@ -55,18 +56,6 @@ class _Channels:
     estimate_uv: Row
 
 
-class _Section:
-    """Transposed direct form II."""
-
-    b0: float
-    b1: float
-    b2: float
-    a1: float
-    a2: float
-    first_uv: Row
-    second_uv: Row
-
-
 @kernel
 def _filter(
     states: Records, sections: Records, signals: Floats, cleaned: Floats, artifact: Floats
@@ -79,15 +68,8 @@ def _filter(
                 if math.isnan(state.origin_uv[channel]):
                     state.origin_uv[channel] = values[channel]
                 state.input_uv[channel] = values[channel] - state.origin_uv[channel]
-            state.value_uv[channel] = state.input_uv[channel] + 1e-30
-        for index in range(len(sections)):
-            section = sections[index]
-            b0, b1, b2, a1, a2 = section.b0, section.b1, section.b2, section.a1, section.a2
-            for channel in range(count):
-                x = state.value_uv[channel]
-                state.value_uv[channel] = y = b0 * x + section.first_uv[channel]
-                section.first_uv[channel] = b1 * x - a1 * y + section.second_uv[channel]
-                section.second_uv[channel] = b2 * x - a2 * y + 1e-30
+            state.value_uv[channel] = state.input_uv[channel]
+        run_sections(sections, state.value_uv[:count])
         for channel in range(count):
             # A bad sample keeps the last estimate, or the whole offset would come back in it.
             if not math.isnan(values[channel]):
@@ -101,25 +83,18 @@ class FilterStage:
     delay_samples = 0
 
     def __init__(self, settings: FilterSettings, layout: Layout) -> None:
-        from scipy import signal  # Slow to import, and most cascades do not need it.
-
-        designs: list[Floats] = []
         for key, hz in (("highpass_hz", settings.highpass_hz), ("lowpass_hz", settings.lowpass_hz)):
             if hz and hz >= layout.rate_hz / 2:
                 raise ConfigError(
                     f"{key} = {hz:g}: should be below the Nyquist frequency, which is "
                     f"{layout.rate_hz / 2:g} Hz at the source's rate of {layout.rate_hz:g} Hz"
                 )
+        designs = []
         if hz := settings.highpass_hz:
-            designs.append(
-                signal.butter(_HIGHPASS_ORDER, hz, "high", fs=layout.rate_hz, output="sos")
-            )
+            designs += butterworth("high", _HIGHPASS_ORDER, hz, layout.rate_hz)
         if hz := settings.lowpass_hz:
-            designs.append(
-                signal.butter(_LOWPASS_ORDER, hz, "low", fs=layout.rate_hz, output="sos")
-            )
-        b0, b1, b2, _, a1, a2 = np.vstack(designs).T
-        self._sections = allocate(_Section, len(b0), b0=b0, b1=b1, b2=b2, a1=a1, a2=a2)
+            designs += butterworth("low", _LOWPASS_ORDER, hz, layout.rate_hz)
+        self._sections = allocate_sections(designs)
         self._channels = allocate(
             _Channels, keeps_offset=not settings.highpass_hz, origin_uv=np.nan
         )

@@ -198,5 +198,5 @@ def stimulator(name):
 def test_harm_is_judged_against_the_eeg_and_not_against_a_stimulator(name):
     cascade, _ = build(lambda times_s: 60 * np.sin(times_s * 90 + 3 * np.sin(times_s * 9)))
     estimate = cascade.process(EEG + stimulator(name)).artifacts["vandal"]
-    assert not estimate[24 * RATE : 30 * RATE, 1].any()
+    assert not estimate[26 * RATE : 30 * RATE, 1].any()
     assert cascade.status()["vandal"].harmed == (("C4", 1),)

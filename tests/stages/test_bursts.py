@@ -75,3 +75,33 @@ def test_a_rhythm_that_comes_and_goes_keeps_its_size(count, size_uv, rhythm_hz):
     rest = background(250, count) + bursts(250, count, "muscle", (25, 50))
     through = cleaned(rest + rhythm, 250) - cleaned(rest, 250)
     assert (through * rhythm).sum() / (rhythm**2).sum() == pytest.approx(1, abs=0.05)
+
+
+def clenched(rate_hz, count, size_uv):
+    """Four seconds in every seven, with a slow swing at each start."""
+    times_s = np.arange(DURATION_S * rate_hz) / rate_hz
+    is_on = (times_s > 14) & (times_s % 7 < 4)
+    muscle = band(np.random.default_rng(2).normal(size=(len(times_s), count)), rate_hz, 20, "high")
+    swing = 4 * np.exp(-(times_s % 7) / 0.4) * np.sin(5 * (times_s % 7))
+    return size_uv * is_on[:, None] * (muscle / muscle.std() + swing[:, None]), is_on
+
+
+@pytest.mark.parametrize("size_uv", [30, 100])
+@pytest.mark.parametrize(("rate_hz", "count"), [(128, 4), (250, 1), (1000, 3)])
+def test_the_last_of_many_clenches_is_shrunk_and_told_as_the_first(rate_hz, count, size_uv):
+    truth, (added, is_on) = background(rate_hz, count), clenched(rate_hz, count, size_uv)
+    cascade = unguarded(numbered(count), rate_hz, "bursts")
+    output, is_told = clean_live(cascade, truth + added).cleaned, np.zeros(len(truth), bool)
+    for event in cascade.take_events():
+        is_told[event.onset_sample :][: round(event.duration_s * rate_hz)] = True
+    last = is_on & (np.arange(len(truth)) > 75 * rate_hz)
+    assert is_told[last].mean() > 0.9
+    for cut_hz in ([1, 8], [20, 45]):
+        assert ratio_db(*(band(each, rate_hz, cut_hz)[last] for each in (output, truth))) < 5
+
+
+def test_a_burst_in_some_channels_adds_no_wave_to_the_others():
+    truth = background(250, 4)
+    added = 2 * bursts(250, 4, "movement", range(20, 80, 3)) * [1, 1, 1, 0]
+    before, after = (band(each, 250, 0.5, "high") for each in (truth, cleaned(truth + added, 250)))
+    assert np.abs(after[:, 3]).max() < 1.2 * np.abs(before[:, 3]).max()

@@ -14,6 +14,15 @@ _RISE_S = 1.5  # Or, if the power never falls, as after a flat start, by e in th
 _BASELINE_S = 1.0  # Slower drift is left alone.
 _BASELINE_LEAK = 0.15  # So that an electrode's new level is taken over within seconds.
 _LEFT_RATIO = 4.0  # An envelope of EEG lies this far above its median power.
+_PROBE_S = 0.004  # A second difference over it peaks at 125 Hz, far above any response to flicker.
+_CLENCH_RATIOS = (
+    3.5,
+    5.0,
+    12.0,
+)  # The fast band's gate opens from the first, and the others' after it.
+_CLENCH_RISE_S, _MOST_CLENCH_RATIO = 0.2, 25.0  # So it shuts 0.4 s after the strongest.
+_LASTING_S = 30.0  # Longer than a clench: the usual level has changed.
+_CLENCHED_LEFT_RATIO = 4.0
 _LONGEST_S = 1.0  # Of one event, so that a decoder hears of it in time.
 
 
@@ -22,14 +31,15 @@ def _split(clock: Clock, bands: Records, taps: Floats, ring: Floats, values: Flo
     """Three bands that add up to the delayed signal less its baseline, with no phase shift."""
     count, length, newest = int(clock.channels), len(taps), int(clock.position)
     slow, middle, fast = bands[SLOW], bands[MIDDLE], bands[FAST]
+    lag = max(round(_PROBE_S * clock.rate_hz), 1)
+    before_uv, earlier_uv = ring[0, (newest - lag) % length], ring[0, (newest - 2 * lag) % length]
     for channel in range(count):
         ring[1, newest, channel] = value = values[channel]
         value = math.nan if clock.is_spared[channel] else value
         if not (clock.seen_s[channel] or math.isnan(value)):
             ring[0, :, channel] = clock.baseline_uv[channel] = clock.last_uv[channel] = value
-        step_uv = 0.0 if math.isnan(value) else value - clock.last_uv[channel]
-        fast.probe_uv[channel], clock.step_uv[channel] = step_uv - clock.step_uv[channel], step_uv
-        clock.last_uv[channel] += step_uv
+        clock.last_uv[channel] = last_uv = clock.last_uv[channel] if math.isnan(value) else value
+        fast.probe_uv[channel] = last_uv - 2 * before_uv[channel] + earlier_uv[channel]
         clock.seen_s[channel] += clock.step_s * (not math.isnan(value))
         ring[0, newest, channel] = clock.last_uv[channel]
         slow.value_uv[channel] = middle.value_uv[channel] = 0.0
@@ -63,9 +73,23 @@ def _open_gates(clock: Clock, band: Band) -> None:
 
 
 @helper
+def _follow_clench(clock: Clock, fast: Band) -> None:
+    """Moderate muscle shows only over a longer time than a burst does."""
+    (low, high, _), follow, step_s = _CLENCH_RATIOS, clock.step_s / _CLENCH_RISE_S, clock.step_s
+    for channel in range(int(clock.channels)):
+        ratio = clock.clench_ratio[channel]
+        ratio += follow * (min(fast.envelope[channel], _MOST_CLENCH_RATIO) - ratio)
+        clock.clench_ratio[channel] = ratio
+        clock.clench[channel] = gate = min(max((ratio - low) / (high - low), 0.0), 1.0)
+        clenched_s = clock.clenched_s[channel] + (step_s if gate > 0 else -3 * step_s)
+        clock.clenched_s[channel] = min(max(clenched_s, 0.0), 1.5 * _LASTING_S)
+
+
+@helper
 def _follow_usual(clock: Clock, band: Band, values: Floats) -> None:
     for channel in range(int(clock.channels)):
-        if math.isnan(values[channel]) or band.power_uv2[channel] < 1e-40:
+        is_clenched = clock.clench[channel] > 0 and clock.clenched_s[channel] < _LASTING_S
+        if math.isnan(values[channel]) or band.power_uv2[channel] < 1e-40 or is_clenched:
             continue
         youth = min(clock.frame_s / (clock.seen_s[channel] + TINY), 1.0)
         mean_uv2 = band.mean_uv2[channel]
@@ -83,13 +107,16 @@ def _follow_usual(clock: Clock, band: Band, values: Floats) -> None:
 
 @helper
 def _shrink(clock: Clock, band: Band) -> None:
-    """A Wiener gain on what is left in each channel."""
-    release = band.release
+    """A Wiener gain on what is left in each channel. A clench brings it down to its usual size."""
+    release, (_, low, high) = band.release, _CLENCH_RATIOS
     for channel in range(int(clock.channels)):
         value_uv = band.value_uv[channel]
         band.left_uv2[channel] = left_uv2 = max(release * band.left_uv2[channel], value_uv**2, TINY)
         share = max(1 - _LEFT_RATIO * band.usual_uv2[channel] / left_uv2, 0.0)
-        clock.estimate_uv[channel] += band.shrinking[channel] * share * value_uv
+        to_usual = 1 - math.sqrt(_CLENCHED_LEFT_RATIO * band.usual_uv2[channel] / left_uv2)
+        gate = min(max((clock.clench_ratio[channel] - low) / (high - low), 0.0), 1.0)
+        share = max(band.shrinking[channel] * share, gate * to_usual)
+        clock.estimate_uv[channel] += share * value_uv
         band.shrinking[channel] = 0.0
 
 
@@ -97,7 +124,7 @@ def _shrink(clock: Clock, band: Band) -> None:
 def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: int) -> None:
     count, is_open = int(clock.channels), False
     for channel in range(count):
-        gate = max(bands[SLOW].gate[channel], bands[FAST].gate[channel])
+        gate = max(bands[SLOW].gate[channel], bands[FAST].gate[channel], clock.clench[channel])
         group = groups[SLOW, channel % groups.shape[1]]
         if clock.estimate_uv[channel] ** 2 > _LEFT_RATIO * bands[SLOW].usual_uv2[channel]:
             gate = max(gate, group.gate)
@@ -134,6 +161,7 @@ def _estimate(clock: Clock, bands: Records, groups: Records) -> None:
                 clock.baseline_uv[channel] += min(clock.step_s / _BASELINE_S, 1.0) * kept_uv
     for channel in range(count):
         share = fast.gate[channel] * max(1 - 1 / fast.envelope[channel], 0.0)
+        share = max(share, clock.clench[channel] * (1 - math.sqrt(2 / fast.envelope[channel])))
         clock.estimate_uv[channel] += share * fast.value_uv[channel]
 
 
@@ -154,6 +182,7 @@ def cancel(
         _split(clock, bands, taps, ring, values)
         for index in range(len(bands)):
             _open_gates(clock, bands[index])
+        _follow_clench(clock, bands[FAST])
         clock.into_frame += 1
         if clock.into_frame >= clock.frame_samples:
             clock.into_frame, clock.frames = 0.0, clock.frames + 1

@@ -16,6 +16,7 @@ _FEW_CHANNELS = 4.0  # With few channels the distance varies more by chance.
 _LEAST_LEARNT_S = 4.0  # Before that, the covariance cannot tell what is odd.
 _ODD_RELEASE_S = 0.25  # Bridges the zero crossings of a slow swing.
 _LASTING_S = 10.0  # Longer than a burst.
+_FILLED_Z = 2.5
 _FACTOR_FRAMES = 25
 
 
@@ -117,6 +118,12 @@ def remove_direction(clock: Clock, band: Band, group: Group) -> None:
             group.filter[row] * band.value_uv[first + row * stride] / (group.scale_uv[row] + TINY)
         )
     for row in range(count):
-        burst_uv = gate * size * group.direction[row] * group.scale_uv[row]
-        band.value_uv[first + row * stride] -= burst_uv
-        clock.estimate_uv[first + row * stride] += burst_uv
+        value_uv, scale_uv = band.value_uv[first + row * stride], group.scale_uv[row]
+        left_uv = value_uv - gate * size * group.direction[row] * scale_uv
+        # What the others fill in may be ordinary EEG, but never a wave that the channel lacked.
+        lowest_uv, highest_uv = (
+            min(value_uv, -_FILLED_Z * scale_uv),
+            max(value_uv, _FILLED_Z * scale_uv),
+        )
+        band.value_uv[first + row * stride] = left_uv = min(max(left_uv, lowest_uv), highest_uv)
+        clock.estimate_uv[first + row * stride] += value_uv - left_uv

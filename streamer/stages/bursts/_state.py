@@ -23,11 +23,13 @@ class Clock:
     burst_onset_samples: float  # -1 between bursts.
 
     is_spared: Row
-    last_uv: Row  # The newest value that was not missing, and the step to it.
-    step_uv: Row
+    last_uv: Row  # The newest value that was not missing.
     seen_s: Row
     baseline_uv: Row
     estimate_uv: Row
+    clench_ratio: Row  # The muscle probe's power over its usual, over several tenths of a second.
+    clench: Row  # The gate that it opens on the fast band.
+    clenched_s: Row
     is_in_burst: Row
 
 
@@ -44,7 +46,7 @@ class Band:
     power_uv2: Row
     mean_uv2: Row  # Over a longer time, for learning what is usual.
     least_uv2: Row
-    usual_uv2: Row  # Its median.
+    usual_uv2: Row  # Its median, outside clenches.
     envelope: Row  # Power over that.
     gate: Row
     shrinking: Row  # Its group's gate.

@@ -1,7 +1,6 @@
 """Finds the steady lines that the stage has left, so that users can be told."""
 
 import numpy as np
-from scipy import fft
 
 from streamer.support.compiled import Floats
 
@@ -18,8 +17,12 @@ def steady_lines_hz(recent_uv: Floats, rate_hz: float) -> list[float]:
     """In (samples, channels), strongest first."""
     segments = recent_uv.T.reshape(recent_uv.shape[1], SEGMENTS, -1)
     segments = np.nan_to_num(segments - segments.mean(2, keepdims=True))
-    powers = np.abs(fft.rfft(segments * np.hanning(segments.shape[2]))) ** 2
-    hz, steady, mean = fft.rfftfreq(segments.shape[2], 1 / rate_hz), powers.min(1), powers.mean(1)
+    powers = np.abs(np.fft.rfft(segments * np.hanning(segments.shape[2]))) ** 2
+    hz, steady, mean = (
+        np.fft.rfftfreq(segments.shape[2], 1 / rate_hz),
+        powers.min(1),
+        powers.mean(1),
+    )
     shares = steady * (hz > _LOWEST_HZ) / (mean[:, hz > 1].sum(1, keepdims=True) + 1e-300)
     found = list[float]()
     for channel, at in sorted(np.argwhere(shares > _LEAST_SHARE / 2), key=lambda at: -shares[*at]):
