@@ -15,8 +15,10 @@ from streamer.signals.streams import Stream
 from streamer.stages.base import Layout
 
 _EYES = """
-import gc
+import gc, os, threading
 gc.disable()
+# Its input closes when the parent ends, however that comes about.
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 from streamer import Cascade
 Cascade(["Cz"], 250, config={"cascade": {"stages": [{"kind": "eog"}]}})
 """
@@ -31,6 +33,7 @@ class _Colleague(event.Listener):  # type: ignore[misc]
         with contextlib.suppress(OSError):
             self.process = self.process or subprocess.Popen(
                 [sys.executable, "-P", "-c", _EYES],
+                stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
@@ -51,7 +54,8 @@ def build_pipeline(stream: Stream, config: Config) -> Pipeline:
                 for each in others:
                     each.build(layout).process(np.empty((0, 2)), np.empty((0, 1)))
             if colleague.process:
-                colleague.process.wait()
+                with colleague.process:
+                    colleague.process.wait()
         return Pipeline(stream, config)
     finally:
         if was_collecting:

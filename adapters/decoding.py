@@ -1,30 +1,26 @@
 """Text files, as any editor saves them."""
 
-import codecs
 from pathlib import Path
 
+from charset_normalizer import from_bytes
 from pydantic import SecretStr
 
 from streamer.errors import ConfigError
 
 _MOST_BYTES = 4 * 2**20
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def encoding_of(data: bytes) -> str:
-    """From the first four bytes: UTF-8, -16 or -32, with or without a byte-order mark."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    return encoding
+    """Among those that editors and spreadsheets save in."""
+    best = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    if best is None:
+        raise UnicodeError("it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252")
+    return best.encoding
 
 
 def decode(data: bytes) -> str:
-    return unix_lines(data.decode(encoding_of(data)))
+    return unix_lines(data.decode(encoding_of(data)).removeprefix("\ufeff"))
 
 
 def unix_lines(text: str) -> str:
@@ -41,9 +37,8 @@ def read_text(path: Path, what: str) -> str:
         return decode(data)
     except OSError as error:
         raise ConfigError(f"{what} {path}: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise ConfigError(f"{what} {path}: line {line} is not UTF-8; save it as UTF-8") from None
+    except UnicodeError as error:
+        raise ConfigError(f"{what} {path}: {error}; save it as UTF-8") from None
 
 
 def read_secret(value: SecretStr | None, path: Path | None, what: str) -> str | None:

@@ -15,7 +15,7 @@ from streamer.errors import ConfigError
 from streamer.support.text import plain
 
 from ..config_file import load_config
-from ..files.formats import WFDB, WRITTEN, format_of, stem_of
+from ..files.formats import WFDB, WRITTEN, format_of, stem_of, with_header
 from . import options
 
 
@@ -81,6 +81,7 @@ def clean(
     """Clean recordings. It learns first, and looks as far ahead as helps."""
     from ..files.batch import clean_files
     from ..files.cleaning import Job, clean_file
+    from ..files.paths import check_paths
 
     if as_live and learn_first:
         raise ConfigError("give either --as-live or --learn-first, not both")
@@ -115,7 +116,7 @@ def clean(
             print(*map(plain, [f"cleaned {job.source} into {job.output}", *remarks]), sep="\n  ")
             return
         planned: dict[Path, Job] = {}
-        for source in files:
+        for source in map(with_header, files):
             suffix = format_of(Path(f"a.{file_format}") if file_format else source).default_output
             target = (output / f"{stem_of(source)}{suffix}").absolute()
             job = make_job(
@@ -125,12 +126,10 @@ def clean(
                 _for_file(artifacts, source),
                 _for_file(report, source),
             )
-            first = planned.setdefault(target, job).source
             # A record's header and its samples name one recording.
-            if first != job.source and (
-                first.parent != job.source.parent or {format_of(first), format_of(source)} != {WFDB}
-            ):
-                raise ConfigError(f"{first} and {source} would both be written to {target}")
+            record = source.with_name(stem_of(source)) if format_of(source) is WFDB else source
+            planned.setdefault(record.resolve(), job)
+        check_paths((each.source, each.targets) for each in planned.values())
         states = Counter[str]()
         for outcome in clean_files(list(planned.values()), jobs, scheduler, progress):
             states[outcome.state] += 1

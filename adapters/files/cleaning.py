@@ -28,6 +28,7 @@ from .formats.mne._reader import import_mne
 from .formats.xdf._recording import XdfRecording
 from .offline import gains_from_learning, learn_from, run_tracks, with_hindsight
 from .opening import fit_to_file, open_tracks
+from .paths import check_paths, written_files
 from .recording import Recording
 from .remarks import left_alone, pipeline_remarks
 from .track import FrameTrack, Track, damage_of
@@ -47,6 +48,11 @@ class Job:
     as_live: bool = False
     learn_first: bool = False
     """Also where that is not the default."""
+
+    @property
+    def targets(self) -> list[Path]:
+        """The output comes last, and a header after its samples: where it exists, the job is done."""
+        return [each for each in (self.report, self.artifacts, self.output) if each]
 
 
 def _check_free(target: Path, recording: Recording, force: bool) -> None:
@@ -154,12 +160,16 @@ def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) 
         _check_free(target, recording, force)
         with made.open("r+b") as file:
             os.fsync(file.fileno())
+    replaced = [each for _, target in moves for each in written_files(target)]
+    for stale in set(replaced) - {target for _, target in moves}:
+        stale.unlink(missing_ok=True)
     for made, target in moves:
         made.replace(target)
 
 
 def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> list[str]:
     """Return what the user should know about the result. `progress` gets the share that is done."""
+    check_paths([(job.source, job.targets)])
     tracks = open_tracks(job.source, job.config.channels, job.config.source.rate_hz)
     config, track = fit_to_file(job.config if job.as_live else with_hindsight(job.config), tracks)
     learn_first = not job.as_live and (job.learn_first or gains_from_learning(config))
@@ -169,12 +179,10 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
         if isinstance(track, FrameTrack)
         else XdfRecording(job.source, track, tracks, config.channels)
     )
-    # The output comes last, and a header after its samples: where it exists, the job is done.
-    targets = [each for each in (job.report, job.artifacts, job.output) if each]
-    if len({each.resolve() for each in targets}) < len(targets):
-        raise InputError(f"{job.output}: the output, the estimates and the report need a name each")
+    targets = job.targets
     for target in targets:
-        _check_free(target, recording, job.force)
+        for path in written_files(target):
+            _check_free(path, recording, job.force)
         if target.suffix.lower() == ".fif":
             import_mne("writing FIF")
     try:

@@ -9,7 +9,7 @@ from streamer.errors import InputError
 from streamer.service.discovery import check_usable, matching
 from streamer.signals.channels import ChannelSettings
 
-from .formats import FORMATS, WFDB, format_of
+from .formats import FORMATS, WFDB, format_of, with_header
 from .formats.wfdb._header import find_file
 from .recording import Recording
 from .track import FrameTrack, Track, offers_of
@@ -45,7 +45,7 @@ def _wfdb_header(path: Path) -> Path:
 
 def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
     """Any format but XDF. `rate_hz` is for a table."""
-    kind = format_of(path)
+    kind = format_of(path := with_header(path))
     with _reading(path):
         named = _wfdb_header(path) if kind is WFDB else path
         recording: Recording = kind.module("_reader").open_file(named, rate_hz)

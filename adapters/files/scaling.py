@@ -64,9 +64,18 @@ def plain_unit(unit: str) -> str:
     return UNITS_BY_SCALE.get(microvolts_per_unit(unit) or 0.0, unit)
 
 
-def coarse_remark(signal: Signal, span: Span, step: float, cure: str) -> list[str]:
-    text = (
+def formats_for(span: Span, step: float, has_gaps: bool) -> str:
+    """Advice on those that hold a channel on a grid of this step, or within its usual change."""
+    steps = max(-span.low, span.high) / (step or span.usual_change / 4)
+    fitting = {".bdf": steps < 2**23, ".hea": steps < 2**31 and not has_gaps, ".csv": True}
+    return "write " + " or ".join(suffix for suffix, fits in fitting.items() if fits)
+
+
+def coarse_remark(signal: Signal, span: Span, step: float, has_gaps: bool) -> list[str]:
+    if not span.is_lost_at(step):
+        return []
+    return [
         f"{signal.label} loses detail: its range of {span.low:.4g} to {span.high:.4g} gives a "
-        f"resolution of {step:.2g}, and it usually changes by {span.usual_change:.2g}; {cure}"
-    )
-    return [text] * span.is_lost_at(step)
+        f"resolution of {step:.2g}, and it usually changes by {span.usual_change:.2g}; "
+        + formats_for(span, 0.0, has_gaps)
+    ]

@@ -12,6 +12,8 @@ import pylsl
 from streamer.signals.streams import Channel, Stream
 from streamer.signals.units import SCALE_TAGS, applicable_scale
 
+_MOST_DEPTH = 64  # What lies deeper is passed over. Python would run out of stack.
+
 
 def _text(element: Element, *tags: str) -> str:
     return next((text for tag in tags if (text := (element.findtext(tag) or "").strip())), "")
@@ -48,15 +50,15 @@ def _unescaped(tag: str) -> str:
     return re.sub(r"_x([0-9a-f]+)_", lambda code: chr(int(code[1], 16)), tag)
 
 
-def _tree(node: Any) -> Element:
+def _tree(node: Any, depth: int = 0) -> Element:
     """Walk liblsl's own tree, since the text it prints for control characters is not valid XML."""
     element = Element(_escaped(_decoded(node.name)))
     child = node.first_child()
     while not child.empty():
         if child.is_text():
             element.text = (element.text or "") + _for_xml(_decoded(child.value))
-        else:
-            element.append(_tree(child))
+        elif depth < _MOST_DEPTH:
+            element.append(_tree(child, depth + 1))
         child = child.next_sibling()
     return element
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from streamer.health import Health
 from streamer.pipeline import Output, Pipeline
@@ -73,6 +73,13 @@ class Sink(Protocol):
         """Called on the sample thread, so it must not wait."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Consumed(Protocol):
+    """A sink that drops what it is given while nobody listens."""
+
+    def has_consumer(self) -> bool: ...
 
 
 SinkFactory = Callable[[Pipeline], Sink]

@@ -15,6 +15,7 @@ from streamer.service.discovery import Seeker
 from streamer.service.holding import HoldingSource
 from streamer.service.monitor import Monitor
 from streamer.service.ports import (
+    Consumed,
     Finder,
     Reporter,
     Sink,
@@ -37,6 +38,7 @@ _HANG_TICKS = 100  # Ticks, not seconds, so that a suspended machine does not lo
 _RETRY_S = 5.0
 _SILENT_S = 2.0
 _LOADING_S = 2.0  # Kernels that are cached load faster.
+_CONSUMER_S = 5.0
 _STOP_S = 0.8
 _FAREWELL_S = 0.5
 
@@ -135,10 +137,7 @@ class Service:
             if ticks >= _HANG_TICKS:
                 frame = sys._current_frames().get(pump.thread_id or 0)
                 places = (f"{each.name}:{each.lineno}" for each in traceback.extract_stack(frame))
-                raise PipelineError(
-                    f"the sample thread hangs, in {' > '.join(places)}. If that ends in a push, "
-                    "a consumer may have subscribed with max_buflen=0"
-                )
+                raise PipelineError(f"the sample thread hangs, in {' > '.join(places)}")
             state: State = "source_lost" if pump.is_stalled else "running"
             if (state := "hung" if ticks >= _BUSY_TICKS else state) != self._state:
                 self._enter(state, f"stream {pump.source.stream.name!r} sends nothing")
@@ -210,15 +209,25 @@ class Service:
                     self._conditions["compiling"] = (
                         "compiling the filters, as only a first start does; samples are kept"
                     )
+            pipeline = building.result()
+            for line in pipeline.summary():
+                log.info("%s", line)
+            self._sinks = [make(pipeline) for make in self._sink_factories]
+            if self._conditions.pop("compiling", None) and source.is_live:
+                await self._wait_for_consumer()
         finally:
             source.release()
             self._conditions.pop("compiling", None)
-        pipeline = building.result()
-        for line in pipeline.summary():
-            log.info("%s", line)
-        self._sinks = [make(pipeline) for make in self._sink_factories]
         self._pipeline = pipeline
         return pipeline
+
+    async def _wait_for_consumer(self) -> None:
+        """A client that is already searching takes a moment to find the new outlets."""
+        outlets = [each for each in self._sinks if isinstance(each, Consumed)]
+        for _ in range(round(_CONSUMER_S / _WATCH_PERIOD_S)):
+            if all(each.has_consumer() for each in outlets):
+                return
+            await asyncio.sleep(_WATCH_PERIOD_S)
 
     async def _pump_from(self, source: Source, pipeline: Pipeline) -> None:
         pump = Pump(source, self._feeds, pipeline, self._sinks, self._counters, self._now_s)

@@ -4,6 +4,7 @@ numba's cache misses edits to helpers in other files. So a kernel calls only ker
 constants, of its own folder and of this one, and its cache entry is named after the source in both.
 """
 
+import contextlib
 import functools
 import hashlib
 import math
@@ -15,6 +16,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamer.support._cache import KernelCache
 from streamer.support._helper_compiler import helper_options
 
 Floats = NDArray[np.float64]
@@ -57,10 +59,10 @@ def kernel(function: _Function) -> _Function:
     """Compile a function that releases the GIL and never raises on division."""
     if package := function.__globals__.get("__package__"):
         function.__qualname__ += f"_{_source_digest(package)}"
-    try:
-        return cast(_Function, numba.njit(cache=True, **_options())(function))
-    except RuntimeError:  # No cache folder is writable: compile at each start.
-        return cast(_Function, numba.njit(**_options())(function))
+    compiled = numba.njit(**_options())(function)
+    with contextlib.suppress(RuntimeError):  # No folder will do, so it compiles at each start.
+        compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def helper(function: _Function) -> _Function:

@@ -2,17 +2,22 @@
 
 import asyncio
 import itertools
+import os
 import signal
+import subprocess
 import sys
 import threading
 import time
 from collections import deque
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from streamer import Config, service
+from streamer.adapters.compiling import _EYES
+from streamer.adapters.lsl.description import read_stream
 from streamer.errors import PipelineError
 from streamer.evaluation.simulator import Simulator
 from streamer.pipeline import Pipeline
@@ -213,7 +218,29 @@ def test_no_sample_is_lost_while_the_filters_compile_and_health_says_so():
         daemon.stop()
         await running
 
-    daemon = service.Service(Config(), world, [], [], time.monotonic, build=build)
+    asked, pushed = itertools.count(), []
+    outlet = SimpleNamespace(
+        has_consumer=lambda: next(asked) > 3,
+        push=lambda _: pushed.append(next(asked)),
+        close=lambda: None,
+    )
+    daemon = service.Service(Config(), world, [lambda _: outlet], [], time.monotonic, build=build)
     asyncio.run(send())
+    assert pushed[0] > 4  # They waited for the first consumer.
     assert daemon.health.samples_out == next(sent) > queue.maxlen
     assert "compiling" not in daemon.health.conditions
+
+
+def test_another_programs_deep_description_is_passed_over():
+    info = pylsl.StreamInfo("deep", "", 1, 100, "float32", "deep")
+    node = info.desc()
+    for _ in range(1200):
+        node = node.append_child("a")
+    assert read_stream(info).metadata_xml["a"].count("<a") == 64
+
+
+def test_the_second_compiler_ends_with_its_parent(tmp_path):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", _EYES], stdin=subprocess.PIPE, env=env) as child:
+        child.stdin.close()
+        assert child.wait() == 1

@@ -22,7 +22,7 @@ class Format:
 
 _BY_MNE = (
     *(".vhdr", ".ahdr", ".set", ".gdf", ".eeg", ".cnt", ".mff", ".raw", ".egi", ".nedf"),
-    *(".nxe", ".data", ".lay", ".cdt", ".dap", ".ns3", ".mefd"),
+    *(".nxe", ".data", ".lay", ".cdt", ".dap", ".ns3"),
 )
 FORMATS = (
     Format("EDF", "edf", (".edf", ".rec"), (".edf",), ".edf"),
@@ -34,6 +34,13 @@ FORMATS = (
     WFDB := Format("WFDB", "wfdb", (".hea", ".dat", ".mat"), (".hea", ".dat"), ".hea"),
 )
 WRITTEN = tuple(suffix for each in FORMATS for suffix in each.written)
+
+
+def with_header(path: Path) -> Path:
+    """Persyst and Curry keep their samples in a .dat too, beside the file that opens them."""
+    is_dat = path.suffix.lower() == ".dat" and not path.with_suffix(".hea").exists()
+    headers = (path.with_suffix(each) for each in (".lay", ".dap") if is_dat)
+    return next((each for each in headers if each.exists()), path)
 
 
 def format_of(path: Path) -> Format:

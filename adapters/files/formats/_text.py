@@ -24,14 +24,16 @@ def fit_labels(
     labels: Sequence[str], most: int | None = None, may_repeat: bool = True
 ) -> tuple[list[str], list[str]]:
     """ASCII labels of at most so many characters, and a remark. Those that differed still do."""
-    made: list[str] = []
+    made, given, taken, numbers = list[str](), set(labels), set[str](), dict[str, int]()
     for label in labels:
         fitted = base = ascii_text(label).strip()[:most].strip()
-        number, is_free = 1, may_repeat and fitted == label
-        while not is_free and (fitted in made or (fitted != label and fitted in labels)):
-            number += 1
+        is_free = may_repeat and fitted == label
+        while not is_free and (fitted in taken or (fitted != label and fitted in given)):
+            stem = base[: most and most - 5]  # Labels that share it may be given one number.
+            numbers[stem] = number = numbers.get(stem, 1) + 1
             fitted = f"{base[: most and most - len(str(number)) - 1]}-{number}"
         made.append(fitted)
+        taken.add(fitted)
     changed = [f"{old!r} is {new!r}" for old, new in zip(labels, made, strict=True) if old != new]
     limit = f", cut to {most} ASCII characters" if most else " of ASCII characters"
     return made, [f"this format needs labels{limit}: {listing(changed, 64)}"] * bool(changed)

@@ -30,9 +30,17 @@ def _frames_a_record(recording: Recording) -> int:
         if count * frame_s >= 0.02 and not recording.frame_count % count
     ]
     near = sorted(range(1, math.ceil(30 / frame_s) + 1), key=lambda count: abs(count - about))
-    for count in even + near:
-        if abs(float(number_field(count * frame_s)) / (count * frame_s) - 1) < 1e-9:
-            return count
+    sizes = {each.samples_per_frame: recording.rate_hz(each) for each in recording.signals}
+    for tolerance in (
+        0.0,
+        1e-9,
+    ):  # Readers divide, and some join only recordings of one exact rate.
+        for count in even + near:
+            record_s = float(number_field(count * frame_s))
+            if all(
+                abs(count * size / record_s - hz) <= tolerance * hz for size, hz in sizes.items()
+            ):
+                return count
     return about
 
 

@@ -14,7 +14,7 @@ from streamer.support.text import listing
 
 from ...derived import NarrowTriggers
 from ...recording import Recording, Signal
-from ...scaling import Span, coarse_remark, plain_unit, quantise, scan, stored_range
+from ...scaling import Span, coarse_remark, formats_for, plain_unit, quantise, scan, stored_range
 from .._text import ascii_text, fit_labels
 from . import _header as field
 from ._header import EdfHeader, ascii_field, number_field, text_of
@@ -69,7 +69,9 @@ def _set_range(fields: list[bytes], signal: Signal, span: Span, most: int) -> tu
         fields[_RANGES] = [each.replace(b",", b".") for each in fields[_RANGES]]
         return signal.step, signal.offset
     if last - first > 2 * most + 1:
-        raise InputError("needs more bits than this format has")
+        if signal.kind != "voltage" and signal.step == 1:  # Codes and counters must stay exact.
+            raise InputError("needs more bits than this format has")
+        return _fill_range(fields, span, most)
     last = max(last, first + 1)
     shift = 0 if -most - 1 <= first and last <= most else first + most + 1
     if shift and first >= 0 and last <= 2 * most + 1:  # This keeps a trigger's low bits.
@@ -86,15 +88,18 @@ def _set_range(fields: list[bytes], signal: Signal, span: Span, most: int) -> tu
 
 
 def _signal_fields(
-    signal: Signal, label: str, span: Span, width: int, remarks: list[str]
+    signal: Signal, label: str, span: Span, width: int, has_gaps: bool, remarks: list[str]
 ) -> tuple[list[bytes], float, float]:
-    fields, cure = _text_fields(signal, label), "write " + ".bdf, " * (width == 2) + ".fif or .hea"
+    fields = _text_fields(signal, label)
     try:
         step, offset = _set_range(fields, signal, span, _most(width))
     except InputError as error:
+        cure = formats_for(span, abs(signal.step), has_gaps)
         raise InputError(f"channel {signal.label!r} {error}; {cure}") from None
     if step != signal.step:
-        remarks += coarse_remark(signal, span, step, cure)
+        remarks += coarse_remark(signal, span, step, has_gaps) or [
+            f"{signal.label} is rescaled to fit: its step is {step:.2g}, and was {signal.step:.2g}"
+        ] * (0 < abs(signal.step) < step and not signal.is_cleaned)
     if span.has_missing:
         remarks.append(f"{signal.label} has missing samples, which this format cannot mark")
     texts = [text_of(each) for each in signal.edf_fields[1:2]] or [signal.type]
@@ -147,7 +152,7 @@ def write_edf(recording: Recording, source: Recording, path: Path, width: int) -
     records = plan_records(recording, source, width, labels)
     remarks += said + records.remarks
     scales = [
-        _signal_fields(*each, width, remarks)
+        _signal_fields(*each, width, source.has_gaps(), remarks)
         for each in zip(recording.signals, labels, spans, strict=True)
     ]
     header = _header(recording, records, [fields for fields, _, _ in scales], width)

@@ -15,6 +15,7 @@ from streamer.support.compiled import Floats
 
 from ...recording import Annotation, Details, Recording, Signal, check_size
 
+_READ_WHOLE = (".set", ".nedf")  # MNE loads all of the one for any piece, and fails on the other's.
 _VOLTS = 107  # FIFF_UNIT_V
 _TYPES = {kind: kind.upper() for kind in ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")}
 _TYPES["stim"] = "stim"
@@ -106,16 +107,37 @@ def _holds_epochs(mne: Any, path: Path, error: Exception) -> bool:
     return "read_epochs" in str(error)
 
 
+def _roughness(raw: Any) -> float:
+    values = raw.get_data(stop=min(raw.n_times, 5000), verbose="error")
+    return float(np.mean(np.diff(values).std(1) / (values.std(1) + 1e-30)))
+
+
+def _read(mne: Any, path: Path) -> Any:
+    suffix = path.suffix.lower()
+    if suffix in (".raw", ".egi"):
+        return mne.io.read_raw_egi(path, verbose="warning")
+    if suffix == ".data":
+        return mne.io.read_raw_nicolet(path, "eeg", verbose="warning")
+    if (
+        suffix == ".cnt"
+    ):  # Its header does not tell the samples' width. The wrong one mixes channels.
+        widths = [
+            mne.io.read_raw_cnt(path, data_format=each, verbose="warning")
+            for each in ("int16", "int32")
+        ]
+        return min(widths, key=_roughness)
+    return mne.io.read_raw(path, verbose="warning")
+
+
 def open_with_mne(path: Path) -> MneRecording:
     mne, said, suffix = import_mne(f"{path}: reading it"), list[str](), path.suffix.lower()
     path.stat()
     if suffix == ".eeg" and path.with_suffix(".vhdr").exists():  # Or else it is Nihon Kohden's.
         path = path.with_suffix(".vhdr")
-    read = mne.io.read_raw_egi if suffix in (".raw", ".egi") else mne.io.read_raw
     try:
         with hearing_mne(said):
-            raw = read(path, verbose="warning")
-            if Path(raw.filenames[0]).suffix.lower() == ".set":  # Its samples all come at once.
+            raw = _read(mne, path)
+            if Path(raw.filenames[0]).suffix.lower() in _READ_WHOLE:
                 raw.load_data(verbose="warning")
     except Exception as error:  # MNE raises whatever its parsers do.
         if _holds_epochs(mne, path, error):

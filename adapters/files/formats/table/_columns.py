@@ -8,7 +8,7 @@ from streamer.signals.roles import is_trigger
 from streamer.signals.streams import Channel
 from streamer.signals.units import microvolts_per_unit
 
-from ._layout import Layout, is_number
+from ._layout import Layout, is_amount, is_number
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"})
 CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?")
@@ -20,6 +20,8 @@ _TIME = re.compile(
 _NOTES = re.compile(r"(?i)elements|annotations?|notes?|comments?")
 _WITH_UNIT = re.compile(r"(.*?) *[(\[]([^()\[\]]*)[)\]]")
 _UNITS = re.compile(r"(?i)[mun]?s|µs|sec|seconds|formatted")
+_UNIX_STAMP = re.compile(r"1\d{9}(?:\d{3})?(?:[.,]\d*)?|1\.\d+[eE]\+?0?9")
+_MARKER_DETAILS = ("MarkerIndex", "MarkerType")  # EmotivPRO's code is in MarkerValueInt.
 _MUSE = {"TP9", "AF7", "AF8", "TP10"}
 
 
@@ -29,11 +31,13 @@ class Column:
     unit: str
     kind: Literal["signal", "marker", "text", "time"]
     type: str = ""
+    is_told: bool = True
+    """Whether a marker's changes become annotations."""
 
 
 def unguarded(cell: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running it."""
-    return cell[1:] if re.match(r"'[-=+@\t\r]", cell) else cell
+    return re.sub(r"""(^|[,;\t\r\n])'(?=[ "]*[-=+@\t\r])""", r"\1", cell)
 
 
 def _openbci_names(layout: Layout, width: int) -> list[str]:
@@ -44,9 +48,13 @@ def _openbci_names(layout: Layout, width: int) -> list[str]:
         for each in last[-2:]
     )
     stated = re.search(r"Number of channels = (\d+)", layout.title)
-    count = int(stated[1]) if stated else max(width - times - 4, 1)
+    boards = (
+        each for each in (16, 8, 4) if each < width - times
+    )  # Up to five more columns follow.
+    count = int(stated[1]) if stated else next(boards, 1)
     names = ["Sample Index", *(f"EXG Channel {at}" for at in range(count))]
-    names += [f"Aux Channel {at}" for at in range(width - times - len(names))]
+    others = [f"Aux Channel {at}" for at in range(width - times - len(names))]
+    names += ["Marker"] if len(others) == 1 else others
     return names + ["Timestamp"] * times
 
 
@@ -57,17 +65,20 @@ def _column(name: str, unit: str, cells: list[str], is_microvolts: bool) -> Colu
     ):
         name, unit = found[1], found[2]
     cells = [each for each in cells if each.casefold() not in MISSING]
-    is_numeric = 2 * sum(map(is_number, cells)) >= len(cells)
+    is_numeric = 2 * sum(map(is_amount, cells)) >= len(cells)
     is_clock = bool(cells) and all(CLOCK.fullmatch(each) for each in cells[:5])
-    if is_clock or (_TIME.fullmatch(name) and is_numeric and cells):
+    is_unix = not name and len({*cells}) > 1 and all(map(_UNIX_STAMP.fullmatch, cells))
+    if is_clock or is_unix or (_TIME.fullmatch(name) and is_numeric and cells):
         return Column(name, unit, "time", "clock" * is_clock)
+    if name in _MARKER_DETAILS:
+        return Column(name, "", "marker", is_told=False)
     is_marker = is_trigger(Channel(name))
     if (
         not is_numeric
         or _NOTES.fullmatch(name)
         or (is_marker and not (cells and all(map(is_number, cells))))
     ):
-        return Column(name, "", "text")
+        return Column(name, "", "text", "guessed" * (not is_marker and not _NOTES.fullmatch(name)))
     if is_marker:
         return Column(name, "", "marker")
     is_exg = name.startswith("EXG Channel")
@@ -80,12 +91,16 @@ def _column(name: str, unit: str, cells: list[str], is_microvolts: bool) -> Colu
     )
 
 
-def read_columns(layout: Layout) -> list[Column]:
+def read_columns(layout: Layout, last_width: int) -> list[Column]:
+    """`last_width` is that of the last rows."""
     names, width = layout.names, max(len(row) for row in layout.sample[:-1] or layout.sample)
     if not names and "OpenBCI" in layout.title:
         names = _openbci_names(layout, width)
-    names = names + [""] * (width - len(names)) * (not names or len(names) == width - 1)
+    names = list(names)
     is_muse = {each.upper().removeprefix("RAW_") for each in names} >= _MUSE
+    if is_muse and names[0] == "timestamps":  # muse-lsl names markers only if one comes at once.
+        names += [f"Marker{at}" for at in range(max(width, last_width) - len(names))]
+    names += [""] * (width - len(names)) * (not names or len(names) == width - 1)
     columns = []
     for at, name in enumerate(names):
         cells = [row[at].strip() for row in layout.sample if at < len(row)]

@@ -1,35 +1,33 @@
 """Finds a table's encoding, delimiter, decimal mark and header from its first rows."""
 
-import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from streamer.errors import InputError
 from streamer.signals.limits import MAX_CHANNELS
 from streamer.signals.units import microvolts_per_unit
 
-from ....decoding import encoding_of
+from ._lines import find_encoding, pieces_of
 
-_SAMPLE_ROWS, _SAMPLE_BYTES = 400, 2**20
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_AS_CP1252 = "eeg-streamer-cp1252"
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_AS_CP1252, _as_cp1252)
+_SAMPLE_ROWS = 400
+_MOST_NAME_CHARACTERS = 1000
+_NUMBER = re.compile(r"[-+]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eE][-+]?\d++)?")
+# Also with groups of digits, another minus sign, brackets or a unit.
+_AMOUNT = re.compile(
+    r"[-+\u2212\u2013(]?\s?[.,]?\d[\d.,'\u2019\s]*+(?:[eE][-+\u2212]?\d++)?\s?(?:\)|%|[mnuµμ]?V)?"
+)
 
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.strip()))
+
+
+def is_amount(cell: str) -> bool:
+    """Whether a person would take it for a number."""
+    return bool(_AMOUNT.fullmatch(cell.strip()))
 
 
 def is_blank(row: list[str]) -> bool:
@@ -40,26 +38,14 @@ def is_comment(row: list[str]) -> bool:
     return bool(row) and row[0].startswith(("%", "#")) and not row[0].startswith("#N/A")
 
 
-def rows_of(path: Path, delimiter: str) -> Iterator[list[str]]:
-    """Bytes that are not UTF-8 are taken as Windows' Western code page."""
-    with path.open("rb") as file:
-        encoding = encoding_of(file.read(4))
-    errors = _AS_CP1252 if encoding.startswith("utf-8") else "replace"
-    with path.open(encoding=encoding, errors=errors, newline="") as file:
-        lines = (line.strip() for line in file) if delimiter == " " else file
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            yield from reader
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: not a table: {error}") from None
-
-
 @dataclass(frozen=True)
 class Layout:
+    encoding: str
     delimiter: str
     has_decimal_comma: bool
     top: list[list[str]]
     """The rows above the first sample."""
+    top_lines: int
     names: list[str]
     """Empty without a header."""
     units: list[str]
@@ -68,20 +54,25 @@ class Layout:
 
     @property
     def title(self) -> str:
-        return "\n".join(self.delimiter.join(row) for row in self.top)
+        return "\n".join(self.delimiter.join(row) for row in self.top)[:20_000]
 
 
-def _first_rows(path: Path, delimiter: str) -> list[list[str]]:
-    rows, size = [], 0
-    for row in islice(rows_of(path, delimiter), _SAMPLE_ROWS):
-        rows.append(row)
-        if (size := size + sum(map(len, row))) > _SAMPLE_BYTES:
-            break
-    return rows
+def _rows(path: Path, lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """And the number of lines that each ends."""
+    reader = csv.reader(
+        (f"{each.strip() if delimiter == ' ' else each}\n" for each in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
+    try:
+        found = [(row, reader.line_num) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: not a table: {error}") from None
+    return [row for row, _ in found], [end for _, end in found]
 
 
 def _numbers(row: list[str]) -> int:
-    return 0 if is_comment(row) else sum(map(is_number, row))
+    return 0 if is_comment(row) else sum(map(is_amount, row))
 
 
 def _usual_numbers(rows: list[list[str]]) -> int:
@@ -89,16 +80,18 @@ def _usual_numbers(rows: list[list[str]]) -> int:
     return counts.most_common(1)[0][0] if counts else 0
 
 
-def _delimiter(path: Path) -> tuple[str, list[list[str]]]:
+def _delimiter(path: Path, lines: list[str]) -> str:
     """A comma comes last, since it also cuts decimal commas into numbers."""
     for delimiter in "\t;|, ":
-        rows = _first_rows(path, delimiter)
-        fitting = sum(len(row) > 1 and _numbers(row) > 0 for row in rows)
+        rows = _rows(path, lines, delimiter)[0]
+        fitting = sum(
+            len(row) > 1 and any(map(is_number, row)) for row in rows if not is_comment(row)
+        )
         if 2 * fitting > sum(not is_blank(row) and not is_comment(row) for row in rows):
             has_commas = delimiter == "," and all(len(row) == 2 for row in rows[1:] if row)
             if not (has_commas and len(rows[0]) == 1 and not is_comment(rows[0])):
-                return delimiter, rows
-    return ";", _first_rows(path, ";")  # A single column.
+                return delimiter
+    return ";"  # A single column.
 
 
 def _is_unit_row(row: list[str]) -> bool:
@@ -110,7 +103,9 @@ def _is_unit_row(row: list[str]) -> bool:
 
 
 def read_layout(path: Path) -> Layout:
-    delimiter, rows = _delimiter(path)
+    encoding = find_encoding(path)
+    lines = next(pieces_of(path, encoding), (1, ""))[1].split("\n")[:_SAMPLE_ROWS]
+    rows, ends = _rows(path, lines, delimiter := _delimiter(path, lines))
     if not (usual := _usual_numbers(rows)):
         raise InputError(f"{path}: it holds no samples: its first {len(rows)} rows have no numbers")
     width = Counter(len(row) for row in rows if _numbers(row) == usual).most_common(1)[0][0]
@@ -129,10 +124,17 @@ def read_layout(path: Path) -> Layout:
         first = above.pop()
     units = rows[above.pop()] if len(above) > 1 and _is_unit_row(rows[above[-1]]) else []
     header = rows[above[-1]] if above else []
+    first += "OpenBCI" in lines[0] and {*rows[first]} == {"0.0"}  # Version 5 has that for names.
     names = [" ".join(each.split()) for each in header] if len(header) >= max(width - 1, 1) else []
+    if any(len(each) > _MOST_NAME_CHARACTERS for each in names):
+        raise InputError(
+            f"{path}: a column's name is past the limit of {_MOST_NAME_CHARACTERS} characters"
+        )
     if names:
         names[0] = names[0].lstrip("%# ")
     sample = [row for row in rows[first:] if not is_blank(row) and not is_comment(row)]
     cells = [cell for row in sample for cell in row if is_number(cell)]
     has_comma = sum("," in each for each in cells) > sum("." in each for each in cells)
-    return Layout(delimiter, has_comma, rows[:first], names, units, sample)
+    return Layout(
+        encoding, delimiter, has_comma, rows[:first], [0, *ends][first], names, units, sample
+    )

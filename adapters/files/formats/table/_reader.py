@@ -15,9 +15,10 @@ from streamer.support.text import listing
 
 from ...recording import Annotation, Details, Recording, Signal, check_size
 from .._text import note_from
-from ._cells import Table
+from ._cells import Piece, Table
 from ._columns import unguarded
-from ._times import measure, seconds_per_value, start_of
+from ._layout import is_amount
+from ._times import clock_seconds, measure, seconds_per_value, start_of
 
 _MOST_NOTES = 100_000  # A column that changes more often holds no events.
 _STATED_RATE = re.compile(
@@ -31,7 +32,10 @@ class TableRecording(Recording):
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         self.path, self.files, self.details, self.frame_count = path, [path], Details(), 0
         self.table = table = Table(path)
-        self._events: dict[int, list[tuple[int, str]]] = {at: [] for at in table.event_places}
+        self._events: dict[int, list[tuple[int, str]]] = {
+            at: [] for at in table.event_places if table.columns[at].is_told
+        }
+        self._text_lines = dict.fromkeys(self._events, 0)
         self._gaps: list[tuple[int, float]] = []
         self._remarks: list[str] = []
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
@@ -42,6 +46,7 @@ class TableRecording(Recording):
                 (table.columns[at] for at in table.places), self._store(), strict=True
             )
         ]
+        self._check_texts()
         if table.cut_line:
             self._remarks.append(
                 f"the file is damaged: line {table.cut_line}, its last, is cut and was dropped"
@@ -60,21 +65,46 @@ class TableRecording(Recording):
         places, last = self.table.places, dict.fromkeys(self._events, "")
         is_whole, is_marker = (
             np.ones(len(places), bool),
-            [at in self._events for at in [*places, None]],
+            [at in self.table.event_places for at in [*places, None]],
         )
-        for rows, values, is_sample in self.table.pieces():
-            frames = (self.frame_count + np.cumsum(is_sample) - is_sample).tolist()
-            for at, events in self._events.items():
-                for frame, row, is_held in zip(frames, rows, is_sample, strict=True):
-                    if row[at] != last[at] and len(events) <= _MOST_NOTES:
-                        events.append((frame, row[at].strip()))
-                    last[at] = row[at] if is_held else ""
+        for piece in self.table.pieces():
+            self._note_events(piece, last)
+            values, is_sample = piece.values, piece.is_sample
             values[:, is_marker] = np.nan_to_num(values[:, is_marker])
             values = values[is_sample]
             is_whole &= ~(values != np.rint(values)).any(axis=0, where=np.isfinite(values))[:-1]
             self._spool.write(values.tobytes())
             self.frame_count += len(values)
         return is_whole
+
+    def _note_events(self, piece: Piece, last: dict[int, str]) -> None:
+        """`last` has what each column held in the row before."""
+        frames = self.frame_count + np.cumsum(piece.is_sample) - piece.is_sample
+        for at, events in self._events.items():
+            cells = piece.cells[at]
+            before = np.append(np.array([last[at]], object), np.where(piece.is_sample, cells, ""))
+            rows, last[at] = np.flatnonzero(cells != before[:-1]), before[-1]
+            rows = rows[: _MOST_NOTES + 1 - len(events)]
+            events += [(int(frames[row]), cells[row].strip()) for row in rows]
+            texts = (row for row in rows if cells[row].strip() and not is_amount(cells[row]))
+            self._text_lines[at] = self._text_lines[at] or next(
+                (piece.lines[row] for row in texts), 0
+            )
+
+    def _check_texts(self) -> None:
+        """A channel may start with text, such as a spreadsheet's errors."""
+        for at, events in self._events.items():
+            column, numbers = self.table.columns[at], sum(is_amount(text) for _, text in events)
+            if column.type == "guessed" and 2 * numbers > min(self.frame_count, _MOST_NOTES):
+                raise InputError(
+                    f"{self.path}, line {self._text_lines[at]}: column {column.label or at + 1!r} "
+                    "has text, though most of its cells are numbers"
+                )
+
+    def _first_clock_s(self) -> float:
+        row, columns = self.table.layout.sample[0], self.table.columns
+        cells = [cell for cell, each in zip(row, columns, strict=False) if each.type == "clock"]
+        return float(clock_seconds([*cells, ""][:1])[0])
 
     def _stored(self, first: int, count: int) -> Floats:
         width = len(self.table.places) + 1
@@ -91,7 +121,7 @@ class TableRecording(Recording):
                 measured_hz, self._gaps = measure(
                     lambda *span: scale * self._stored(*span)[:, -1], self.frame_count
                 )
-                if start := start_of(scale * first[np.isfinite(first)][0]):
+                if start := start_of(scale * first[np.isfinite(first)][0], self._first_clock_s()):
                     self.details = Details(start.date(), start.time())
         rate_hz = given_hz or (stated and float(stated[1].replace(",", "."))) or measured_hz
         if not rate_hz:

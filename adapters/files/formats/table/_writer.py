@@ -1,9 +1,9 @@
 """Writes CSV and TSV. A table keeps its own rows and columns, and only its EEG changes."""
 
 import csv
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from .._text import note_text, within
 from ._layout import is_number
 from ._reader import TableRecording
 
+_CELL_START = re.compile(r"""(^|[,;\t\r\n])(?=[ "]*([-=+@\t\r][^,;\t\r\n]{0,40}))""")
 _ROWS = 8192  # Text takes far more memory than numbers.
 
 
@@ -30,13 +31,15 @@ class _Rows:
         self._writer, self.guarded = csv.writer(file, delimiter=delimiter, lineterminator="\r\n"), 0
 
     def safe(self, cell: str) -> str:
-        is_formula = cell.lstrip(" ").startswith(
-            ("=", "+", "-", "@", "\t", "\r")
-        ) and not is_number(cell)
-        if not is_formula or cell.strip().casefold() in ("-", "-inf"):
-            return cell
-        self.guarded += 1
-        return f"'{cell}"
+        """A spreadsheet may split it at any separator, so each part counts."""
+
+        def guard(found: re.Match[str]) -> str:
+            is_plain = is_number(found[2]) or found[2].strip().casefold() in ("-", "-inf")
+            return found[1] + "'" * (not is_plain)
+
+        guarded = cell if is_number(cell) else _CELL_START.sub(guard, cell)
+        self.guarded += guarded != cell
+        return guarded
 
     def add(self, rows: Iterable[Sequence[str]]) -> None:
         self._writer.writerows(rows)
@@ -70,23 +73,25 @@ def _copy(recording: Recording, source: TableRecording, out: _Rows) -> list[str]
         ):
             row += [""] * (len(source.table.columns) - len(row)) + ["Annotations"]
     out.add(top)
-    for rows, _, is_sample in source.table.pieces():
-        samples = list(compress(rows, is_sample))
-        for index, values in zip(changed, recording.read(done, len(samples), changed), strict=True):
-            cells, at = (
-                _texts(values / recording.signals[index].factor, 9),
-                source.table.places[index],
+    table = source.table
+    unparsed = [at for at, each in enumerate(table.columns) if each.kind != "signal"]
+    for _, cells, _, is_sample in table.pieces(as_text=True):
+        rows = np.flatnonzero(is_sample)
+        for index, values in zip(changed, recording.read(done, len(rows), changed), strict=True):
+            is_known = np.isfinite(values)
+            texts = _texts(values[is_known] / recording.signals[index].factor, 9)
+            texts = (
+                [each.replace(".", ",") for each in texts] if layout.has_decimal_comma else texts
             )
-            for row, cell, is_known in zip(samples, cells, np.isfinite(values), strict=True):
-                if is_known:
-                    row[at] = cell.replace(".", ",") if layout.has_decimal_comma else cell
-        for row in rows:
-            for at in source.table.event_places:
-                row[at] = out.safe(row[at])
-        for frame, row in enumerate(samples if added else (), done):
-            row.append(out.safe(added.get(frame, "")))
-        out.add(rows)
-        done += len(samples)
+            cells[table.places[index]][rows[is_known]] = texts
+        for at in unparsed:
+            if at != table.time_place:
+                cells[at][:] = [each and out.safe(each) for each in cells[at]]
+        if added:
+            cells.append(np.full(len(is_sample), "", object))
+            cells[-1][rows] = [out.safe(added.get(done + at, "")) for at in range(len(rows))]
+        out.add(zip(*cells, strict=True))
+        done += len(rows)
     return []
 
 

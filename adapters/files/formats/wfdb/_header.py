@@ -4,6 +4,7 @@ wfdb's own parser refuses two-digit years and drops every non-ASCII letter, whic
 So names, units and dates are read here, and wfdb gets a plain header with the numbers only.
 """
 
+import glob
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -12,9 +13,10 @@ from pathlib import Path
 from streamer.errors import InputError
 from streamer.signals.limits import MAX_CHANNELS
 
-from ....decoding import decode, unix_lines
+from ....decoding import decode
 
 _MOST_BYTES = 4 * 2**20
+_NOT_ANNOTATIONS = (".hea", ".dat", ".mat", ".edf", ".bdf", ".xdf", ".fif", ".csv", ".tsv", ".html")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD = re.compile(
     rf"\S+?(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
@@ -127,14 +129,22 @@ def _parse(path: Path, text: str) -> Header:
     )
 
 
+def annotation_files(header: Path, signal_files: list[Path]) -> list[Path]:
+    """Those beside the header that bear its name and end as WFDB annotation files do."""
+    found = []
+    for path in sorted(header.parent.glob(f"{glob.escape(header.stem)}.*")):
+        named = path.stem == header.stem and path.suffix.lower() not in _NOT_ANNOTATIONS
+        if named and path not in signal_files and path.is_file() and path.stat().st_size > 1:
+            with path.open("rb") as file:
+                file.seek(-2, 2)
+                found += [path] * (file.read() == b"\0\0")
+    return found
+
+
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         data = file.read(_MOST_BYTES)
     try:
-        text = decode(data)
-    except UnicodeDecodeError:
-        text = unix_lines(data.decode("latin-1"))
-    try:
-        return _parse(path, text)
+        return _parse(path, decode(data))
     except ValueError as error:
         raise InputError(f"{path}: not a valid WFDB header: {error}") from None

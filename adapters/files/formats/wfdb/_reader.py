@@ -16,10 +16,9 @@ from streamer.support.compiled import Floats
 
 from ...recording import Annotation, Details, Recording, Signal, check_size, end_of_content
 from .._text import note_from
-from ._header import Header, SignalLine, find_file, read_header
+from ._header import Header, SignalLine, annotation_files, find_file, read_header
 
 _BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3, 24: 24, 32: 32}
-_NOT_ANNOTATIONS = (".hea", ".dat", ".mat", ".edf", ".bdf", ".xdf", ".html")
 _COMPRESSED = (508, 516, 524)
 
 
@@ -124,15 +123,7 @@ class WfdbRecording(Recording):
         self.damage = [text for _, part in self._segments for text in part.damage]
 
     def annotation_files(self) -> list[Path]:
-        """Those beside the header that bear its name and end as WFDB annotation files do."""
-        found = []
-        for path in sorted(self.path.parent.iterdir()):
-            named = path.stem == self.path.stem and path.suffix.lower() not in _NOT_ANNOTATIONS
-            if named and path not in self.files and path.is_file() and path.stat().st_size > 1:
-                with path.open("rb") as file:
-                    file.seek(-2, 2)
-                    found += [path] * (file.read() == b"\0\0")
-        return found
+        return annotation_files(self.path, self.files)
 
     def annotations(self) -> list[Annotation]:
         found, labels = [], {each.label for each in self.signals}

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamer.errors import InputError
 
+from ...paths import wfdb_name
 from ...recording import Annotation, Recording, Signal
 from ...scaling import Span, coarse_remark, plain_unit, quantise, scan, stored_range
 from .._text import ascii_text, fit_labels, note_text, renamed, within
@@ -64,15 +65,12 @@ def write_wfdb(recording: Recording, source: Recording, path: Path, fine: bool) 
         raise InputError(f"{source.path} has gaps, which WFDB cannot keep; write .edf or .bdf")
     signals, spans = recording.signals, scan(recording)
     bits = 32 if fine or any(map(_needs_32_bits, signals, spans)) else 16
-    most, name = (
-        2 ** (bits - 1) - 1,
-        re.sub(r"[^A-Za-z0-9_-]", lambda m: f"_{ord(m[0]):x}", path.stem),
-    )
+    most, name = 2 ** (bits - 1) - 1, wfdb_name(path)
     scales = [_scale(signal, span, most) for signal, span in zip(signals, spans, strict=True)]
     labels, remarks = fit_labels([each.label for each in signals])
     for signal, span, (gain, _) in zip(signals, spans, scales, strict=True):
         if abs(gain * signal.step) < 0.999:
-            remarks += coarse_remark(signal, span, 1 / gain, "write .fif or .csv")
+            remarks += coarse_remark(signal, span, 1 / gain, source.has_gaps())
     same_frames = isinstance(source, WfdbRecording)  # Its annotation files count in frames.
     split = 1 if same_frames else math.gcd(*(each.samples_per_frame for each in signals))
     sums, firsts = [0] * len(signals), list[int]()

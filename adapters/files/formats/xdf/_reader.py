@@ -78,8 +78,7 @@ class XdfTrack:
         found = []
         for at, channel in enumerate(channels):
             stated = _text(listed[at], *SCALE_TAGS)
-            are_counts = stated and not (np.nan_to_num(self.samples[:, at]) % 1).any()
-            scale = applicable_scale(stated, channel.unit, "" if are_counts else form)
+            scale = applicable_scale(stated, channel.unit, form)
             if scale and not (
                 settings.unit or channel.label in settings.units or is_trigger(channel)
             ):

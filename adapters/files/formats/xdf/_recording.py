@@ -9,12 +9,16 @@ import numpy as np
 
 from streamer.signals.channels import ChannelSettings
 from streamer.signals.devices import recognise
+from streamer.signals.limits import MAX_RATE_HZ
 from streamer.signals.streams import Block, Stream
-from streamer.support.compiled import Floats
+from streamer.support.compiled import Floats, Integers
 from streamer.timing.clock import StreamClock
 
 from ...recording import Annotation, Details, Recording, Signal, check_size
 from ...track import Track
+
+_MOST_BLANKS = 1e7
+_LEAST_LEAP_S = 0.05
 
 
 def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]:
@@ -23,6 +27,17 @@ def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]
     times_s = np.empty(len(block.stamps_s))
     gaps = StreamClock(track.stream.rate_hz).advance(block.stamps_s, None, times_s)
     return block, np.maximum.accumulate(np.where(np.isnan(times_s), block.stamps_s, times_s)), gaps
+
+
+def _with_pulses(samples: Floats, nearest: Integers) -> Floats:
+    """The nearest samples. Where that passes over a trigger's whole pulse, it goes in."""
+    taken = samples[nearest]
+    for column, values in enumerate(samples.T):
+        starts = np.flatnonzero(np.diff(values)) + 1
+        if 2 * len(starts) < len(values):  # It holds codes.
+            starts = starts[(starts > nearest[0]) & (starts <= nearest[-1])]
+            taken[np.searchsorted(nearest, starts[::-1]), column] = values[starts[::-1]]
+    return taken
 
 
 def _origin_s(track: Track) -> float:
@@ -48,18 +63,19 @@ class XdfRecording(Recording):
         if start := getattr(eeg, "start", None):
             start += timedelta(seconds=max(float(block.stamps_s[0]), 0))
             self.details = Details(start.date(), start.time())
+        self._notes, self._remarks = list[Annotation](), list[str]()
         self._rate_hz = rate_hz = eeg.stream.rate_hz
         self.real_s = len(block.stamps_s) / rate_hz
         others = [each for each in tracks if each is not eeg]
         regular = [each for each in others if each.stream.rate_hz >= 1 and not each.stream.is_text]
+        regular, others = self._pass_over_sparse(regular, others)
         rates = [round(each.stream.rate_hz) for each in regular]
         common = math.gcd(round(rate_hz), *rates)
         size = round(rate_hz) // common
         self.frame_s, self.frame_count = size / rate_hz, math.ceil(len(block.stamps_s) / size)
         padding = [(0, self.frame_count * size - len(block.stamps_s)), (0, 0)]
         self.signals, self._values = [], list[Floats]()
-        self._notes, self._remarks = list[Annotation](), list[str]()
-        self.damage = self._remarks
+        self.damage, self._is_leap_told = self._remarks, False
         self._add(
             "", recognise(eeg.stream, settings)[0], np.pad(block.samples, padding, "edge"), size
         )
@@ -70,6 +86,24 @@ class XdfRecording(Recording):
         for track in (each for each in others if each not in regular):
             self._place_markers(track, _origin_s(track) - _origin_s(eeg))
         check_size(path, self.signals, self.frame_count * self.frame_s)
+
+    def _pass_over_sparse(
+        self, regular: list[Track], others: list[Track]
+    ) -> tuple[list[Track], list[Track]]:
+        """A stream that states a rate far beyond its samples would fill the memory with blanks."""
+        for track in regular.copy():
+            stream, held = track.stream, len(next(track.blocks()).stamps_s)
+            wanted = stream.rate_hz * (self.real_s or 0)
+            if stream.rate_hz > MAX_RATE_HZ or wanted > max(
+                50 * held, _MOST_BLANKS / len(stream.channels)
+            ):
+                self._remarks.append(
+                    f"stream {stream.name!r} is left out: it states {stream.rate_hz:g} Hz and holds "
+                    f"{held} samples; the limit is {MAX_RATE_HZ:g} Hz, and a fiftieth of the time"
+                )
+                regular.remove(track)
+                others.remove(track)
+        return regular, others
 
     def _note_gap(self, at: int, others: Sequence[Track]) -> None:
         """A leap that is longer than the recording, and that no other stream makes, is a jump."""
@@ -85,6 +119,12 @@ class XdfRecording(Recording):
                 f"the EEG's stamps leap by {gap_s:g} s; markers are "
                 "placed as if its clock had jumped"
             )
+        elif others and not self._is_leap_told and gap_s > _LEAST_LEAP_S:
+            self._is_leap_told = True
+            self._remarks.append(
+                f"the EEG's stamps leap by {gap_s:.3g} s at {at / self._rate_hz:.1f} s, which is "
+                "taken for lost samples. If its clock jumped, later markers are early by so much"
+            )
         self._notes.append(Annotation(at / self._rate_hz, None, f"gap of {gap_s:.3f} s"))
 
     def _lay_along(self, track: Track, rate: int, size: int) -> None:
@@ -98,7 +138,7 @@ class XdfRecording(Recording):
         self._add(
             f"{track.stream.name} ",
             track.stream,
-            np.where(near, own.samples[nearest], np.nan),
+            np.where(near, _with_pulses(own.samples, nearest), np.nan),
             size,
         )
 
