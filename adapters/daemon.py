@@ -21,6 +21,7 @@ from streamer.support.text import slug
 
 from .compiling import build_pipeline
 from .files.opening import fit_to_file, open_tracks
+from .files.track import start_of_day_s
 from .lsl.broadcast import broadcast
 from .lsl.inlet import LslFinder
 from .lsl.outlet import LslSink
@@ -59,9 +60,11 @@ def build_service(
     timeline, markers = None, []
     if config.replay.file:
         tracks = open_tracks(config.replay.file, config.channels, config.source.rate_hz)
-        config = fit_to_file(config, tracks)[0]
-        timeline = Timeline(tracks, config.replay, pylsl.local_clock)
+        config, track = fit_to_file(config, tracks)
+        timeline = played = Timeline(tracks, config.replay, pylsl.local_clock)
         timeline.has_consumer = lambda: False
+        if config.http.port is not None:
+            server.clock = lambda stamp_s: start_of_day_s(track) + played.recorded_s(stamp_s)
         finder = ReplayFinder(tracks, timeline)
         markers = [each for each in tracks if each.stream.is_text or not each.stream.rate_hz]
 

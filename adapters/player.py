@@ -56,6 +56,13 @@ class Timeline:
     def stamps_s(self, since_start_s: Floats) -> Floats:
         return since_start_s + (self._origin_s or 0.0)
 
+    def recorded_s(self, stamp_s: float) -> float:
+        """Where in the recording a stamp lies."""
+        start_s, played_s = self.settings.start_s, stamp_s - (self._origin_s or 0.0)
+        return start_s + (
+            played_s % (self.duration_s - start_s) if self.settings.loop else played_s
+        )
+
     def passes(self, track: Track) -> Iterator[Block]:
         """The track's blocks, over and over if it loops, with stamps that keep rising."""
         start_s = self.settings.start_s

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamer.account import Account, BadStretch
 from streamer.config import Config
 from streamer.errors import InputError
 from streamer.pipeline import Pipeline
@@ -101,8 +103,9 @@ def _clean(
     scratch: Path,
     annotator: Annotator | None,
     progress: Callable[[float], None],
-) -> tuple[list[Spool], Summary, list[str]]:
+) -> tuple[list[Spool], Summary]:
     spools, passes = [], _passes(recording, main, job.config)
+    stretches = list[BadStretch]()
     remarks = [*damage_of(tracks), *recording.damage]
     for number, (track, size) in enumerate(passes):
         pipeline = _build_pipeline(track, job.config)
@@ -110,21 +113,10 @@ def _clean(
             learn_from(pipeline, track, tracks)
         if annotator and not number:
             pipeline.event_listeners.append(annotator)
+        account = Account(pipeline, counts_samples=not isinstance(track, FrameTrack))
         if not number:
-            summary = Summary(
-                pipeline,
-                recording.duration_s
-                if isinstance(track, FrameTrack)
-                else min(track.duration_s, 2 * recording.duration_s),
-                recording.details,
-                bool(job.report),
-            )
-            stages = job.config.cascade.resolved_stages()
-            summary.filters = {
-                each.name
-                for each in stages
-                if each.kind in ("filter", "interpolate", "rereference")
-            }
+            duration_s = recording.real_s or recording.duration_s
+            summary = Summary(account, duration_s, recording.details, bool(job.report))
         eeg = pipeline.eeg_indices
         own = [
             at for at, index in enumerate(eeg) if recording.signals[index].samples_per_frame == size
@@ -143,7 +135,9 @@ def _clean(
                 estimates = list(output.artifacts.values())
                 removed = np.array(estimates if job.artifacts else [sum(estimates)], np.float32)
                 file.write(removed[:, :, own].swapaxes(0, 1).tobytes())
-                if not number:
+                if number:
+                    account.update(output.stamps_s[-1] + 1 / pipeline.rate_hz, len(output.stamps_s))
+                else:
                     summary.add(output)
                 progress(
                     _CLEANING_SHARE
@@ -151,8 +145,16 @@ def _clean(
                     / len(passes)
                 )
         remarks += pipeline_remarks(pipeline)
+        # Each channel is judged at its own rate.
+        others = {*pipeline.cascade.eeg_labels} - {pipeline.cascade.eeg_labels[at] for at in own}
+        stretches += [
+            each
+            for each in account.bad_stretches
+            if each.channel not in others and (not number or each.channel in summary.labels)
+        ]
     summary.finish()
-    return spools, summary, remarks
+    summary.account.bad_stretches, summary.account.remarks = deque(stretches), remarks
+    return spools, summary
 
 
 def _move_in(moves: list[tuple[Path, Path]], recording: Recording, force: bool) -> None:
@@ -198,9 +200,8 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             scratch.mkdir()
             rate_hz = None if isinstance(track, FrameTrack) else track.stream.rate_hz
             annotator = Annotator(rate_hz) if job.annotate else None
-            spools, summary, remarks = _clean(
-                job, recording, track, tracks, scratch, annotator, progress
-            )
+            spools, summary = _clean(job, recording, track, tracks, scratch, annotator, progress)
+            remarks = summary.account.remarks
             alone = left_alone(recording, spools, track, config)
             added = annotator.annotations(recording.duration_s) if annotator else []
             cleaned = Cleaned(recording, spools, config.cascade.prefilter(), added)
@@ -211,7 +212,7 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
             if job.report:
                 from ..report.page import render
 
-                page = render(job.source.name, summary, job.config, remarks, alone, learn_first)
+                page = render(job.source.name, summary, job.config, alone, learn_first)
                 staged[job.report].write_text(page, "utf-8", "backslashreplace")
             moves = [
                 (made, target.with_name(made.name))
@@ -224,5 +225,5 @@ def clean_file(job: Job, progress: Callable[[float], None] = lambda _: None) -> 
     progress(1.0)
     lists = [f"left alone ({why}): {listing(labels, 64)}" for why, labels in alone.items()]
     return list(
-        dict.fromkeys([*stage_lines(summary, config), *cautions(summary), *remarks, *lists])
+        dict.fromkeys([*stage_lines(summary.account), *cautions(summary), *remarks, *lists])
     )

@@ -150,3 +150,17 @@ class FrameTrack:
 
 def damage_of(tracks: Sequence[Track]) -> list[str]:
     return list(dict.fromkeys(text for each in tracks for text in getattr(each, "damage", ())))
+
+
+def start_of_day_s(track: Track) -> float:
+    """The time of day at which its file starts, or 0 if that is not known."""
+    start = (
+        track.recording.details.start_time
+        if isinstance(track, FrameTrack)
+        else getattr(track, "start", None)
+    )
+    return (
+        3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
+        if start
+        else 0.0
+    )

@@ -5,46 +5,36 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from streamer.account import PURPOSES, Account, BadStretch
 from streamer.config import Config
 from streamer.support.text import listing
 
 from .bands import BANDS_HZ, Change
 from .summary import Summary
 
+_MOST_FAULTS = 8
 _FALL, _RISE = -0.2, 0.25  # About 1 dB, in a channel and a stretch.
 _MOST_EYE_SHARE = 0.5  # Of a stretch. Reading, fast blinking and dense REM seldom fill more.
-_WHAT = {
-    "mains": "mains hum",
-    "ecg": "heartbeats",
-    "eog": "eye artifacts",
-    "bursts": "muscle and movement",
-}
 
 
-def removed_rms_uv(summary: Summary, stage: str) -> float:
-    return float(np.sqrt(summary.energy_uv2[stage].sum() / max(summary.counts.sum(), 1)))
+def size_uv(account: Account, stage: str) -> str:
+    rms_uv = account.removed_rms_uv(stage)
+    return f"{rms_uv:.1f}" if rms_uv >= 0.1 or not rms_uv else f"{rms_uv:.1g}"
 
 
-def removed(summary: Summary, config: Config) -> str:
-    kinds = {each.name: each.kind for each in config.cascade.resolved_stages()}
-    found, absent = [], []
-    for stage in summary.energy_uv2:
-        what, size_uv = (
-            _WHAT.get(kinds[stage], f"what the stage {stage} found"),
-            removed_rms_uv(summary, stage),
-        )
-        if stage in summary.filters:
-            continue
-        if size_uv < 0.05:
-            absent.append(what)
+def removed(account: Account, config: Config) -> str:
+    stages, found, absent = account.pipeline.cascade.stage_settings, [], []
+    for stage in (name for name, each in stages.items() if not each.is_asked_for):
+        if account.removed_rms_uv(stage):
+            found.append(f"{account.purpose(stage)} ({size_uv(account, stage)} µV RMS)")
         else:
-            found.append(f"{what} ({size_uv:.1f} µV RMS)")
+            absent.append(account.purpose(stage))
     text = f"{', '.join(found) or 'Nothing'}."
     text += f" It found no {' or '.join(absent)} to remove." * bool(absent)
     if filters := config.cascade.prefilter():
         text += f" The EEG was also filtered: {filters}."
-    text += " Bad channels were filled in." * ("interpolate" in kinds.values())
-    text += " The reference is now the good channels' average." * ("rereference" in kinds.values())
+    text += " Bad channels were filled in." * config.cascade.interpolate
+    text += " The reference is now the good channels' average." * bool(config.cascade.rereference)
     return text[0].upper() + text[1:]
 
 
@@ -53,7 +43,7 @@ def left_alone(channels: Mapping[str, Sequence[str]], remarks: Sequence[str]) ->
     for name, role in re.findall(
         r"stage (.+): left out, no (?!scalp)(.+) channel", "\n".join(remarks)
     ):
-        what = _WHAT.get(role, f"artifacts for the stage {name}")
+        what = PURPOSES.get(role, f"artifacts for the stage {name}")
         parts.append(f"Any {what}, since there is no {role.upper()} lead.")
     return " ".join(parts) or "No channel: all are EEG."
 
@@ -68,39 +58,37 @@ def _where(summary: Summary, change: Change) -> str:
     )
 
 
-def stage_lines(summary: Summary, config: Config) -> list[str]:
+def stage_lines(account: Account) -> list[str]:
     """What each stage found, and how much it removed."""
-    counts, lines = summary.pipeline.cascade.event_counts(), []
-    hz, bpm = (np.median(each or 0.0) for each in summary.readings.values())
-    found = {
-        "mains": f"hum at {hz:.1f} Hz" if hz else "no hum",
-        "ecg": f"a pulse of {bpm:.0f} a minute" if bpm else "no heartbeat",
-        "eog": f"{counts.get('blink', 0)} blinks and {counts.get('eye_movement', 0)} eye movements",
-        "bursts": f"{counts.get('burst', 0)} bursts",
-    }
-    for stage in config.cascade.resolved_stages():
-        if stage.name in summary.energy_uv2:
-            what = f"found {found[stage.kind]}, and " if stage.kind in found else ""
-            if stage.kind == "mains" and stage.line_hz:
-                what = f"followed the line at {stage.line_hz:g} Hz, and "
-            lines.append(
-                f"stage {stage.name}: {what}removed "
-                f"{removed_rms_uv(summary, stage.name):.1f} µV RMS"
-            )
+    lines = []
+    for stage in account.pipeline.cascade.stage_names:
+        what = f"found {found}, and " if (found := account.found(stage)) else ""
+        lines.append(f"stage {stage}: {what}removed {size_uv(account, stage)} µV RMS")
     return lines
 
 
+def _fault(summary: Summary, label: str, why: str, stretches: Sequence[BadStretch]) -> str:
+    times = [f"{summary.clock(each.start_s)} to {summary.clock(each.stop_s)}" for each in stretches]
+    if why == "pop":
+        return f"{label} has pops, at about {listing([summary.clock(each.start_s) for each in stretches], 4)}"
+    total_s = sum(each.stop_s - each.start_s for each in stretches)
+    return f"{label} is {why} for {total_s:.1f} s: {listing(times, 4)}"
+
+
 def cautions(summary: Summary) -> list[str]:
+    account = summary.account
     found = [
-        f"Stage {stage}, for about {count / summary.pipeline.rate_hz:.0f} s, "
-        f"{count / summary.counts.sum():.0%} of the time: {problem}."
-        for (stage, problem), count in summary.problems.items()
+        f"Stage {stage}, for about {span_s:.0f} s, {span_s / account.duration_s:.0%} of the time: "
+        f"{problem}."
+        for (stage, problem), span_s in account.problems_s.items()
     ]
     for band, name in (("slow", "Slow-wave"), ("sigma", "Spindle")):
         if change := summary.bands.change(band, True, _FALL):
             found.append(f"{name} power fell outside eye events {_where(summary, change)}.")
-    if len(found) > len(summary.problems):
-        found[-1] += " Heartbeats and held glances have power there too, so look at those traces."
+    if len(found) > len(account.problems_s):
+        found[-1] += (
+            " The cause may be heartbeats or held glances, but also epileptic discharges that were taken for them, so look at those traces."
+        )
     is_crowded = summary.eye_counts > _MOST_EYE_SHARE * summary.counts
     if change := summary.bands.change("slow", False, _FALL, is_crowded):
         found.append(
@@ -110,15 +98,15 @@ def cautions(summary: Summary) -> list[str]:
     for band in BANDS_HZ:
         if change := summary.bands.change(band, False, _RISE):
             found.append(f"Power rose in the {band} band {_where(summary, change)}.")
-    total = np.count_nonzero(summary.counts)
-    if faults := [
-        f"{label} ({why}, in {len(bins)} of {total} stretches)"
-        for (label, why), bins in summary.worst_faults()
-    ]:
-        found.append(f"Bad samples were passed on as they came: {listing(faults, 6)}.")
+    faults = [_fault(summary, *key, stretches) for key, stretches in summary.faults().items()]
+    found += [f"Bad samples: {each}." for each in faults[:_MOST_FAULTS]]
+    if rest := [label for label, _ in summary.faults()][_MOST_FAULTS:]:
+        found.append(f"Bad samples also in {listing(rest, 64)}.")
     return found
 
 
-def to_check(summary: Summary, remarks: Sequence[str]) -> list[str]:
-    others = [each for each in dict.fromkeys(remarks) if "left out" not in each]
+def to_check(summary: Summary) -> list[str]:
+    """Stages that were left out have a paragraph of their own."""
+    remarks = dict.fromkeys(summary.account.remarks)
+    others = [each for each in remarks if not re.match(r"stage \S+: left out", each)]
     return cautions(summary) + [f"{each[0].upper()}{each[1:]}." for each in others]

@@ -1,14 +1,16 @@
 """Gathers what the report shows while the file is cleaned, in memory that does not grow with it."""
 
-from collections import Counter
+import math
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
 
+from streamer.account import Account, BadStretch
 from streamer.cascade.events import Event
-from streamer.pipeline import Output, Pipeline
-from streamer.signals.channels import Role
+from streamer.pipeline import Output
 from streamer.support.compiled import Floats
 
 from ..files.recording import Details
@@ -39,77 +41,59 @@ class Moment:
 
 
 class LockedAverage:
-    """Raw and cleaned EEG around the peaks of a lead, each turned to the peak's sign."""
+    """Raw and cleaned EEG around the stages' own events."""
 
-    def __init__(self, half_s: float, rate_hz: float, channel_count: int, sharp: bool) -> None:
-        self._half, self._sharp = round(half_s * rate_hz), sharp
-        self._smoothing = np.hanning(round((0.03 if sharp else 0.1) * rate_hz) + 3)
-        self._slow = np.ones(round(0.15 * rate_hz) + 1) / (round(0.15 * rate_hz) + 1)
+    def __init__(self, half_s: float, rate_hz: float, channel_count: int) -> None:
+        self._half = round(half_s * rate_hz)
         self.lags_s = np.arange(-self._half, self._half + 1) / rate_hz
         self.sums = np.zeros((2, len(self.lags_s), channel_count))
         self.count = 0
 
-    def add(self, lead: Floats, both: Floats) -> None:
-        from scipy import signal  # Slow to import, and only a report needs it.
-
-        half = self._half
-        if len(lead) <= max(2 * half + 2, len(self._slow)):
-            return
-        shape = np.convolve(lead - np.median(lead), self._smoothing, "same")
-        if self._sharp:
-            shape -= np.convolve(shape, self._slow, "same")
-        size = np.abs(shape[half:-half])
-        least = max(0.6 * size.max(), (4 if self._sharp else 7) * np.median(size), 1e-300)
-        peaks = signal.find_peaks(size, least, distance=half)[0] + half
-        self.add_at(peaks, np.sign(shape[peaks]), both)
-
-    def add_at(self, peaks: np.ndarray, signs: Floats, both: Floats) -> None:
-        for peak, sign in zip(peaks, signs, strict=True):
-            if self._half <= peak < both.shape[1] - self._half:
-                window = both[:, peak - self._half : peak + self._half + 1]
-                self.sums += np.nan_to_num(sign * (window - window.mean(axis=1)[:, None]))
+    def add(self, samples: Iterable[int], both: Floats) -> None:
+        for at in samples:
+            if self._half <= at < both.shape[1] - self._half:
+                window = both[:, at - self._half : at + self._half + 1]
+                self.sums += np.nan_to_num(window - window.mean(axis=1)[:, None])
                 self.count += 1
 
 
 class Summary:
-    """Times count from the first sample. Call `finish` after the last output."""
+    """The account, and the figures' data. Call `finish` after the last output."""
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        account: Account,
         duration_s: float,
         details: Details | None = None,
         has_examples: bool = True,
     ) -> None:
-        self._has_examples = has_examples
-        self.problems: Counter[tuple[str, str]] = Counter()
-        """For how many samples each stage reported each problem."""
-        self.readings: dict[str, list[float]] = {"mains_hz": [], "heart_rate_bpm": []}
-        self.pipeline, self.duration_s, self.details = pipeline, duration_s, details or Details()
-        self.labels, stages = pipeline.cascade.eeg_labels, pipeline.cascade.stage_names
+        self.account, self.pipeline, self._has_examples = account, account.pipeline, has_examples
+        self.duration_s, self.details = duration_s, details or Details()
+        cascade, rate_hz = self.pipeline.cascade, self.pipeline.rate_hz
+        self.labels = cascade.eeg_labels
+        self._asked_for = [
+            name for name, each in cascade.stage_settings.items() if each.is_asked_for
+        ]
+        stages = [name for name in cascade.stage_names if name not in self._asked_for]
         self.bin_s = _LEAST_BIN_S * max(np.ceil(duration_s / _MOST_BINS / _LEAST_BIN_S), 1)
-        self.counts = np.zeros(int(duration_s / self.bin_s) + 1)
+        self.counts = np.zeros(max(math.ceil(duration_s / self.bin_s - 1e-6), 1))
         self.eye_counts = np.zeros_like(self.counts)
         """The samples of each bin that lie in an eye event."""
         self.energy_uv2 = {stage: np.zeros_like(self.counts) for stage in stages}
-        self.bad: dict[tuple[str, str], set[int]] = {}
-        """The bins in which a channel was bad for a reason."""
         self.moments: dict[str, list[Moment]] = {stage: [] for stage in stages}
         self.random_moments: list[Moment] = []
-        self.bands = BandPowers(pipeline.rate_hz, len(self.labels), len(self.counts))
+        self.bands = BandPowers(rate_hz, len(self.labels), len(self.counts))
         self.frequencies_hz = self.bands.frequencies_hz
-        self.averages: dict[Role, LockedAverage] = {
-            "ecg": LockedAverage(0.3, pipeline.rate_hz, len(self.labels), sharp=True),
-            "eog": LockedAverage(0.6, pipeline.rate_hz, len(self.labels), sharp=False),
+        self.averages = {
+            "beats": LockedAverage(0.3, rate_hz, len(self.labels)),
+            "blinks": LockedAverage(0.6, rate_hz, len(self.labels)),
         }
-        self.filters: set[str] = set()
-        """Stages whose work was asked for, and so is left out of the band powers."""
         self._waiting: list[tuple[Floats, ...]] = []
-        self._waiting_samples, self._batches = 0, 0
-        self._origin_s: float | None = None
+        self._waiting_samples = self._batches = self._samples = 0
         self._eye_events: list[tuple[float, float]] = []
+        self._blinks_s, self._beats = list[float](), set[int]()
         self._random = np.random.default_rng(0)
-        pipeline.event_listeners.append(self._note)
+        self.pipeline.event_listeners.append(self._note)
 
     @property
     def densities(self) -> Floats:
@@ -126,29 +110,40 @@ class Summary:
         )
         return f"{now_s // 3600 % 24:02}:{now_s // 60 % 60:02}:{now_s % 60:02}"
 
-    def worst_faults(self) -> list[tuple[tuple[str, str], set[int]]]:
-        """The items of `bad`, longest first."""
-        return sorted(self.bad.items(), key=lambda item: -len(item[1]))
+    def faults(self) -> dict[tuple[str, str], list[BadStretch]]:
+        """By channel and reason, longest first."""
+        found = defaultdict[tuple[str, str], list[BadStretch]](list)
+        for each in self.account.bad_stretches:
+            found[each.channel, each.reason.replace("not_finite", "missing")].append(each)
+        return dict(
+            sorted(
+                found.items(), key=lambda item: sum(each.start_s - each.stop_s for each in item[1])
+            )
+        )
 
     def _note(self, event: Event, stamp_s: float) -> None:
         if event.kind in ("blink", "eye_movement"):
-            self._eye_events.append((stamp_s, stamp_s + event.duration_s))
+            at_s = self.account.time_s(event, stamp_s)
+            self._eye_events.append((at_s, at_s + event.duration_s))
+            self._blinks_s += [at_s] * (event.kind == "blink")
 
     def _bins(self, stamps_s: Floats) -> np.ndarray:
-        places = (stamps_s - (self._origin_s or 0.0)) / self.bin_s + 1e-6
+        places = stamps_s / self.bin_s + 1e-6
         return np.clip(places, 0, len(self.counts) - 1).astype(int)
 
     def add(self, output: Output) -> None:
-        if self._origin_s is None:
-            self._origin_s = float(output.stamps_s[0])
+        times_s, count = output.stamps_s, len(output.stamps_s)
+        if self.account.counts_samples:
+            times_s = (self._samples + np.arange(count)) / self.pipeline.rate_hz
+        self._samples += count
         leads = output.received * self.pipeline.scales_uv
         if output.references is not None:
             leads = np.hstack([leads, output.references])
-        self._waiting.append((output.stamps_s, leads, output.cleaned, *output.artifacts.values()))
+        self._waiting.append((times_s, leads, output.cleaned, *output.artifacts.values()))
         self._waiting_samples += len(leads)
-        self._read_statuses(len(leads))
-        for fault in self.pipeline.bad_channels().items():
-            self.bad.setdefault(fault, set()).add(int(self._bins(output.stamps_s[:1])[0]))
+        self.account.update(times_s[-1] + 1 / self.pipeline.rate_hz, count)
+        if self._has_examples:
+            self._beats.update(self.pipeline.cascade.recent_beats())
         if self._waiting_samples > (_BATCH_S + _EVENT_LATE_S) * self.pipeline.rate_hz:
             self._take(round(_BATCH_S / WINDOW_S) * len(self.bands.window))
 
@@ -162,9 +157,9 @@ class Summary:
         self._waiting_samples -= count
         self._batches += 1
         stamps_s, columns, cleaned, *removed = (each[:count] for each in whole)
-        estimates = dict(zip(self.moments, removed, strict=True))
+        estimates = dict(zip(self.pipeline.cascade.stage_names, removed, strict=True))
         raw, at = cleaned + sum(removed), self._bins(stamps_s[count // 2 :][:1])[0]
-        unfiltered = cleaned + sum(estimates[name] for name in self.filters)
+        unfiltered = cleaned + sum(estimates.pop(name) for name in self._asked_for)
         both = np.stack([raw.T, unfiltered.T])
         both[:, ~np.isfinite(both[0])] = np.nan
         self.counts[at] += count
@@ -176,15 +171,12 @@ class Summary:
         for stage, estimate in estimates.items():
             self.energy_uv2[stage][at] += np.vdot(estimate, estimate) / len(self.labels)
         if self._has_examples:
-            self._add_examples(stamps_s, columns, raw, cleaned, both, estimates)
+            self._add_averages(stamps_s, both.transpose(0, 2, 1))
+            self._add_examples(
+                stamps_s, columns, cleaned + sum(estimates.values()), cleaned, estimates
+            )
+        self._blinks_s = [each for each in self._blinks_s if each > stamps_s[-1]]
         self._eye_events = [each for each in self._eye_events if each[1] > stamps_s[-1] - WINDOW_S]
-
-    def _read_statuses(self, count: int) -> None:
-        for stage, status in self.pipeline.cascade.status().items():
-            if status.problem:
-                self.problems[stage, status.problem] += count
-            for name, values in self.readings.items():
-                values += filter(None, [getattr(status, name)])
 
     def _add_examples(
         self,
@@ -192,21 +184,15 @@ class Summary:
         columns: Floats,
         raw: Floats,
         cleaned: Floats,
-        both: Floats,
         estimates: dict[str, Floats],
     ) -> None:
         montage, count = self.pipeline.whole_montage, len(stamps_s)
-        leads = {
-            role: {
-                montage.labels[index]: columns[:, index]
-                for index in montage.indices(role)
-                if index < columns.shape[1] and np.isfinite(columns[:, index]).any()
-            }
-            for role in self.averages
+        leads = [*montage.indices("eog")[:3], *montage.indices("ecg")[:1]]
+        shown = {
+            montage.labels[at]: columns[:, at]
+            for at in leads
+            if at < columns.shape[1] and np.isfinite(columns[:, at]).any()
         }
-        if self._batches % np.ceil(self.duration_s / _AVERAGED_S) == 0:
-            self._add_averages(stamps_s, both.transpose(0, 2, 1), leads)
-        shown = dict([*leads["eog"].items()][:3] + [*leads["ecg"].items()][:1])
 
         def moment(size_uv: float, channel: int, centre: int, estimate: Floats) -> Moment:
             length = round(_MOMENT_S * self.pipeline.rate_hz)
@@ -216,7 +202,7 @@ class Summary:
             return Moment(
                 size_uv,
                 self.labels[channel],
-                stamps_s[span] - (self._origin_s or 0.0),
+                stamps_s[span],
                 before,
                 after,
                 taken,
@@ -252,15 +238,9 @@ class Summary:
         if len(starts_s):
             self.bands.add(both, self._bins(starts_s), is_calm)
 
-    def _add_averages(
-        self, stamps_s: Floats, both: Floats, leads: dict[Role, dict[str, Floats]]
-    ) -> None:
-        """A lead's own peaks owe nothing to the cleaning. Without a lead, its events must do."""
-        piece = round(_MOMENT_S * self.pipeline.rate_hz)
-        for role, average in self.averages.items():
-            if lead := [each for each in leads[role].values() if np.isfinite(each).all()]:
-                for start in range(0, len(stamps_s), piece):
-                    average.add(lead[0][start : start + piece], both[:, start : start + piece])
-        if not leads["eog"]:
-            onsets = stamps_s.searchsorted([onset_s for onset_s, _ in self._eye_events])
-            self.averages["eog"].add_at(onsets, np.ones(len(onsets)), both)
+    def _add_averages(self, stamps_s: Floats, both: Floats) -> None:
+        stop = self._samples - self._waiting_samples
+        if self._batches % np.ceil(self.duration_s / _AVERAGED_S) == 0:
+            self.averages["beats"].add((each - stop + len(stamps_s) for each in self._beats), both)
+            self.averages["blinks"].add(stamps_s.searchsorted(self._blinks_s), both)
+        self._beats = {each for each in self._beats if each >= stop}

@@ -17,7 +17,7 @@ from streamer.service.ports import NextHealth
 
 from .guard import Guard
 from .metrics import registry_of
-from .tap import Tap
+from .tap import Clock, Tap
 
 log = logging.getLogger(__name__)
 
@@ -50,11 +50,13 @@ class WebServer:
         self._guard, self._listener, self._instance = guard, listener, instance
         self._health, self._registry = Health(), registry_of(lambda: self._health)
         self._tap: Tap | None = None
+        self.clock: Clock | None = None
+        """Set it for a replay, before the first tap is made."""
         folder = files(__package__) / "static"
         self._files = {each.name: each.read_bytes() for each in folder.iterdir()}
 
     def make_tap(self, pipeline: Pipeline) -> Tap:
-        self._tap = Tap(pipeline)
+        self._tap = Tap(pipeline, self.clock)
         return self._tap
 
     @property
@@ -119,8 +121,8 @@ class WebServer:
 
     async def _state(self, _: web.Request) -> web.Response:
         tap, health = self._tap, self._health.model_dump(mode="json")
-        layout = tap and {key: getattr(tap, key) for key in ("run", "labels", "stages", "rate_hz")}
-        return web.json_response({"instance": self._instance, "layout": layout, "health": health})
+        shown = {"layout": tap and tap.layout(), "account": tap and tap.findings()}
+        return web.json_response({"instance": self._instance, "health": health, **shown})
 
     async def _samples(self, request: web.Request) -> web.Response:
         """A viewer asks when it is ready, so a slow one only misses what has left the tap."""
@@ -136,4 +138,5 @@ class WebServer:
             raise web.HTTPBadRequest(text=text) from None
         first, samples = tap.read(since, channels)
         headers = {"X-First-Sample": str(first), "X-Events": json.dumps(list(tap.marks.copy()))}
+        headers["X-End-Clock"] = str(tap.end_clock_s())
         return web.Response(body=samples.tobytes(), headers=headers)

@@ -22,6 +22,8 @@ class Event:
     duration_s: float
     channels: tuple[str, ...]
     onset_sample: int
+    reason: str = ""
+    """Why a channel is bad, as health gives it."""
 
 
 class EventQueue:
@@ -30,7 +32,7 @@ class EventQueue:
     def __init__(
         self, logs: Sequence[tuple[EventLog, int]], labels: Sequence[str], rate_hz: float
     ) -> None:
-        self._logs, self._rate_hz, self._origin = logs, rate_hz, 0
+        self._logs, self._rate_hz, self.origin_samples = logs, rate_hz, 0
         # Most events touch the same channels, and a night of them can then share one tuple.
         self._labels = functools.lru_cache(256)(lambda found: tuple(labels[at] for at in found))
         self._queue: deque[Event] = deque(maxlen=_MOST_EVENTS)
@@ -45,12 +47,15 @@ class EventQueue:
             return
         notes = [(note, delay) for log, delay in self._logs for note in log.take()]
         for note, delay in sorted(notes, key=lambda pair: pair[0].noted_sample):
-            onset = note.onset_sample - delay - self._origin
+            onset = note.onset_sample - delay - self.origin_samples
             if note.channels and onset + note.duration_samples >= 0:
                 onset, duration = max(onset, 0), note.duration_samples + min(onset, 0)
                 times_s = onset / self._rate_hz, duration / self._rate_hz
-                self._queue.append(Event(note.kind, *times_s, self._labels(note.channels), onset))
-                self.counts[note.kind] += 1
+                kind, _, reason = note.kind.partition(":")
+                self._queue.append(
+                    Event(kind, *times_s, self._labels(note.channels), onset, reason)
+                )
+                self.counts[kind] += 1
 
     def take(self) -> list[Event]:
         self.collect()
@@ -59,4 +64,4 @@ class EventQueue:
     def rewind(self) -> None:
         self.take()
         self.counts.clear()
-        self._origin = int(self._logs[0][0].notes["now_samples"][0])
+        self.origin_samples = int(self._logs[0][0].notes["now_samples"][0])

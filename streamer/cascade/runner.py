@@ -20,6 +20,7 @@ from streamer.stages.base import (
     BLOCK_SAMPLES,
     DelaysReferences,
     Eventful,
+    FollowsBeats,
     Restartable,
     Shaping,
     StageStatus,
@@ -104,6 +105,7 @@ class Cascade:
         self.rate_hz = float(rate_hz)
         self._plan = plan = plan_cascade(labels, self.rate_hz, settings.cascade)
         self.eeg_labels = [self.labels[index] for index in plan.eeg]
+        self.stage_settings = {step.settings.name: step.settings for step in plan.steps}
         self.stage_names = [step.settings.name for step in plan.steps]
         self._slots: list[_Slot] = []
         for number, step in enumerate(plan.steps):
@@ -239,6 +241,15 @@ class Cascade:
     def take_events(self) -> list[Event]:
         """The events that have ended since the last call. Only the newest 100,000 are kept."""
         return self._events.take()
+
+    def recent_beats(self) -> list[int]:
+        """The last few heartbeats that the stages found, as an event's `onset_sample` counts."""
+        return [
+            beat - slot.input_delay_samples - self._events.origin_samples
+            for slot in self._slots
+            if isinstance(slot.stage, FollowsBeats)
+            for beat in slot.stage.recent_beats()
+        ]
 
     def event_counts(self) -> dict[str, int]:
         """By kind, up to the last `take_events` or a moment later."""

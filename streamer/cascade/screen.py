@@ -29,7 +29,12 @@ _BRIDGE_S = 5.0  # Across a shorter hole a signal that was only missing has kept
 _SETTLED_RATIO = 1.5  # A reference is held again if it moved by more than this many jumps.
 _REPORT_S = 5.0
 _BAD_S = 0.1  # A shorter hole is a few bad samples, not a bad channel.
-_WENT_BAD, _CAME_BACK = range(2)
+_RAIL_UV = 1000.0  # A converter's limit is far from zero; a disconnected input reads near it.
+_KINDS = (
+    "channel_back",
+    *(f"channel_bad:{why}" for why in ("noisy", "not_finite", "flat", "railed")),
+)
+_CAME_BACK, _NOISY, _NOT_FINITE, _FLAT, _RAILED = range(5)
 
 
 class _State:
@@ -103,7 +108,9 @@ def _tell(state: _State, notes: Notes, column: int, since_samples: float) -> Non
     if column < count and is_bad != (state.is_told_bad[column] > 0):
         earliest = state.told_at_samples[column] if is_bad else -math.inf
         onset = max(notes.now_samples - (since_samples if is_bad else 1.0), earliest)
-        slot = note(notes, _WENT_BAD if is_bad else _CAME_BACK, onset, 0.0, count)
+        why = _RAILED if abs(state.last_uv[column]) > _RAIL_UV else _FLAT
+        why = _NOISY if not is_unusable else why if is_flat else _NOT_FINITE
+        slot = note(notes, why if is_bad else _CAME_BACK, onset, 0.0, count)
         notes.channels[slot, column], state.is_told_bad[column] = 1.0, is_bad
         state.told_at_samples[column] = onset
 
@@ -239,7 +246,7 @@ class Screen:
         )
         states["pop_hold_samples"][0, :eeg_count] = math.ceil(_EEG_HOLD_S * rate_hz)
         self._state, self._sources = states[0], np.array(sources, np.int64)
-        self.event_log = EventLog(("channel_bad", "channel_back"), eeg_count)
+        self.event_log = EventLog(_KINDS, eeg_count)
         self._row("eeg_column")[:] = [sources.index(each) for each in sources]
         sections = set_up(self._state["noise"], is_on_scalp, rate_hz)
         self.admit = partial(_admit, states, self.event_log.notes, sections, self._sources)
@@ -281,8 +288,7 @@ class Screen:
             "pop": self._row("pop_at_samples") > recent,
             "noisy": self._row("is_hidden") > 0,
             "flat": flat,
-            # A converter's limit is far from zero; a disconnected input reads near it.
-            "railed": flat & (np.abs(self._row("last_uv")) > 1000),
+            "railed": flat & (np.abs(self._row("last_uv")) > _RAIL_UV),
             "not_finite": self._row("missing_at_samples") > recent,
         }
         return {int(index): why for why, bad in reasons.items() for index in self._sources[bad]}

@@ -114,6 +114,12 @@ class Eventful(Protocol):
 
 
 @runtime_checkable
+class FollowsBeats(Protocol):
+    def recent_beats(self) -> list[int]:
+        """The last few heartbeats, as counts of the samples that it has been given."""
+
+
+@runtime_checkable
 class Shaping(Protocol):
     """A stage that is asked to remove part of the EEG itself, so the guard does not judge it."""
 
@@ -145,6 +151,11 @@ class StageSettings(Settings):
     def gains_from_a_first_pass(self) -> bool:
         """Whether what it has learnt of a recording helps when that is played again."""
         return True
+
+    @property
+    def is_asked_for(self) -> bool:
+        """Whether it changes the EEG itself on request, as a filter does, and removes no artifact."""
+        return False
 
     @property
     def is_published(self) -> bool:

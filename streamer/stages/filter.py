@@ -39,6 +39,10 @@ class FilterSettings(StageSettings):
     def gains_from_a_first_pass(self) -> bool:
         return False
 
+    @property
+    def is_asked_for(self) -> bool:
+        return True
+
     def build(self, layout: Layout) -> Stage:
         return FilterStage(self, layout)
 

@@ -20,6 +20,10 @@ class RereferenceSettings(StageSettings):
     def gains_from_a_first_pass(self) -> bool:
         return False
 
+    @property
+    def is_asked_for(self) -> bool:
+        return True
+
     def build(self, layout: Layout) -> Stage:
         return RereferenceStage(layout)
 

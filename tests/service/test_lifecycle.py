@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from types import SimpleNamespace
 
 import numpy as np
+import pylsl
 import pytest
 
 from streamer import Config, service

@@ -3,6 +3,7 @@
 export const STAGE_COLOURS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00"];
 const MARK_COLOURS = { blink: "#cc79a726", eye_movement: "#56b4e926", burst: "#e69f0033" };
 const AXIS_PX = 18;
+const TICK_PX = 75;
 const HIGHEST_HZ = 130;
 
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -49,30 +50,50 @@ function line(pen, values, width, toY, style) {
   pen.stroke();
 }
 
-// A row is { label, level, lines: [[trace, colour], ...] }, and is `rowUv` high.
-export function drawRows(canvas, rows, rowUv, spanS, rowPx, marks = []) {
-  canvas.style.height = `${rows.length * rowPx + AXIS_PX}px`;
-  const { pen, width, height } = begin(canvas);
-  for (const { kind, from, to } of marks) {
+function drawMarks(pen, marks, width, height) {
+  let freePx = -Infinity;
+  for (const { kind, from, to } of marks.toSorted((one, other) => one.from - other.from)) {
     pen.fillStyle = MARK_COLOURS[kind] ?? "#88888899";
     pen.fillRect(width * from, 0, Math.max(width * (to - from), 2), height);
-    write(pen, kind.replace("_", " "), width * from + 3, height - 4);
+    const text = kind.replace("_", " "), textPx = pen.measureText(text).width;
+    const x = Math.min(Math.max(width * from, 0) + 3, width - textPx);
+    if (x < freePx) continue; // Its colour still tells.
+    write(pen, text, x, height - 4);
+    freePx = x + textPx + 6;
   }
-  for (let second = 1; second < spanS; second++) rule(pen, width * second / spanS, 0, 1, height);
+}
+
+function drawTimeAxis(pen, { spanS, endS, tell }, width, height) {
+  const stepS = [1, 2, 5, 10, 15].find((each) => width * each / spanS >= TICK_PX) ?? 30;
+  for (let second = Math.max(Math.ceil(endS - spanS), 0); second <= endS; second++) {
+    const x = width * (1 - (endS - second) / spanS);
+    rule(pen, x, 0, 1, height + 3 * (second % stepS === 0));
+    if (second % stepS === 0 && x > 28 && x < width - 28) write(pen, tell(second), x, height + 14, "center");
+  }
+}
+
+// A row is { label, heightUv, lines: [[trace, level, colour], ...] }.
+export function drawRows(canvas, rows, time, rowPx, marks = []) {
+  canvas.style.height = `${rows.length * rowPx + AXIS_PX}px`;
+  const { pen, width, height } = begin(canvas);
+  drawTimeAxis(pen, time, width, height);
+  drawMarks(pen, marks, width, height);
   pen.save(); // A large wave may reach into the next row, but not over the axis.
   pen.beginPath();
   pen.rect(0, 0, width, height);
   pen.clip();
-  rows.forEach(({ level, lines }, row) => {
-    const toY = (value) => rowPx * (row + 0.5 - (value - level) / rowUv);
+  rows.forEach(({ heightUv, lines }, row) => {
     rule(pen, 0, rowPx * (row + 1), width, 1);
-    for (const [trace, style] of lines) line(pen, trace, width, toY, style);
+    for (const [trace, level, style] of lines) {
+      line(pen, trace, width, (value) => rowPx * (row + 0.5 - (value - level) / heightUv), style);
+    }
   });
   pen.restore();
-  rows.forEach(({ label }, row) => write(pen, label, 2, rowPx * row + 13, "left", "ink"));
-  write(pen, `−${spanS} s`, 0, height + 14);
-  write(pen, `a row is ${Number(rowUv.toPrecision(2))} µV high`, width / 2, height + 14, "center");
-  write(pen, "now", width, height + 14, "right");
+  rows.forEach(({ label, heightUv }, row) => {
+    write(pen, label, 2, rowPx * row + 13, "left", "ink");
+    if (heightUv === rows[row - 1]?.heightUv) return;
+    write(pen, `a row is ${Number(heightUv.toPrecision(2))} µV`, width, rowPx * row + 13, "right");
+  });
 }
 
 export function drawSpectra(canvas, raw, cleaned) {

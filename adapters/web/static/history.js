@@ -1,16 +1,21 @@
 // The last seconds of the chosen channels. Layer 0 is raw, 1 cleaned, and the rest are estimates.
 
-const HISTORY_S = 10;
+const HISTORY_S = 30;
 
 export class History {
   constructor(layout, channels) {
     this.layout = layout;
     this.channels = channels;
-    this.end = 0;
+    this.end = this.endClockS = 0;
     this.events = [];
     const length = Math.round(HISTORY_S * layout.rate_hz);
     this.layers = Array.from({ length: 2 + layout.stages.length }, () =>
       channels.map(() => new Float32Array(length).fill(NaN)));
+  }
+
+  copy() {
+    const layers = this.layers.map((layer) => layer.map((trace) => trace.slice()));
+    return Object.assign(Object.create(History.prototype), this, { layers });
   }
 
   // `values` is (samples, cleaned and estimates, channels). Samples that were missed stay NaN.

@@ -19,6 +19,12 @@ export function reach(trace, level) {
   return most;
 }
 
+// Hours, minutes and seconds: of the recording's clock in a replay, and else of Unix time, here.
+export function clock(timeS, isReplay) {
+  const date = new Date(1000 * timeS);
+  return isReplay ? date.toISOString().slice(11, 19) : date.toTimeString().slice(0, 8);
+}
+
 // The next of 1, 1.5, 2, 3, 5, 7, 10, 15...
 export function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));

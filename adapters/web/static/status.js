@@ -24,7 +24,24 @@ export function showBanner(text = "") {
   byId("banner").hidden = !text;
 }
 
-export function showHealth(instance, health) {
+function showFigures(figures) {
+  byId("figures").replaceChildren(...Object.entries(figures).map(([name, value]) =>
+    element("div", element("dt", name), element("dd", value))));
+}
+
+export function showLost() {
+  showBanner("No connection to the daemon. These traces are old; trying again…");
+  showFigures({ State: "no connection" });
+  byId("stages").replaceChildren();
+}
+
+export function showAccount(stretches, tell) {
+  byId("stretches").replaceChildren(...stretches.toReversed().map(([label, why, startS, stopS]) =>
+    element("li", `${label} ${words(why)}, `,
+      stopS === null ? `since ${tell(startS)}` : `${tell(startS)} to ${tell(stopS)}`)));
+}
+
+export function showHealth(instance, health, findings) {
   const { latency_ms: latency, measured_rate_hz: rate, mains_hz: mains } = health;
   showBanner(BANNERS[health.state]);
   document.title = `${instance}: eeg-streamer`;
@@ -39,14 +56,18 @@ export function showHealth(instance, health) {
     "Samples lost": health.samples_lost,
     "Blinks / bursts": `${health.events.blink ?? 0} / ${health.events.burst ?? 0}`,
   };
-  byId("figures").replaceChildren(...Object.entries(figures).map(([name, value]) =>
-    element("div", element("dt", name), element("dd", value))));
+  showFigures(figures);
   byId("stages").replaceChildren(
     row("th", "Stage", "State", "Removed, RMS", "Resets"),
-    ...Object.entries(health.stages).map(([name, stage]) =>
-      row("td", name + (FROM[stage.corrects_from] ?? ""), words(stage.state),
-        `${stage.removed_rms_uv?.toFixed(1) ?? "–"} µV`,
-        String(stage.resets))),
+    ...Object.entries(health.stages).flatMap(([name, stage]) => {
+      const { purpose, found } = findings[name] ?? {};
+      const said = element("small", `Removes ${purpose}.`, found ? ` Found ${found}.` : "");
+      return [
+        row("td", name + (FROM[stage.corrects_from] ?? ""), words(stage.state),
+          `${stage.removed_rms_uv?.toFixed(1) ?? "–"} µV`, String(stage.resets)),
+        element("tr", Object.assign(element("td", purpose ? said : ""), { colSpan: 4 })),
+      ];
+    }),
     ...Object.entries(health.references).map(([name, reference]) =>
       row("td", `${name} stream`, reference.state, "", "")));
   byId("conditions").replaceChildren(

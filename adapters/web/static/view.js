@@ -2,19 +2,21 @@
 
 import { colour, drawRows, drawSpectra, STAGE_COLOURS } from "./draw.js";
 import { History } from "./history.js";
-import { mean, reach, roundUp, spectrum } from "./signal.js";
-import { byId, element, showBanner, showHealth } from "./status.js";
+import { clock, mean, reach, roundUp, spectrum } from "./signal.js";
+import { byId, element, showAccount, showBanner, showHealth, showLost } from "./status.js";
 
 const FRAME_MS = 100;
 const STATE_MS = 1000;
 const PATIENCE_MS = 4000;
 const FIRST_CHANNELS = 4;
 const MOST_CHANNELS = 8;
+const SPECTRUM_S = 10;
 
 // A plus sign in a token is meant as one, not as a space.
 const token = new URLSearchParams(location.search.replaceAll("+", "%2B")).get("token");
 const boxes = () => [...byId("channels").querySelectorAll("input")];
-let layout = null, history = null, autoUv = 0;
+// While paused, `frozen` is drawn, and `history` goes on filling.
+let layout = null, history = null, frozen = null, autoUv = 0, bad = {};
 
 function get(path) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
@@ -26,7 +28,7 @@ function offerChannels() {
   const before = history?.channels.map((index) => history.layout.labels[index]) ?? [];
   const kept = before.map((label) => layout.labels.indexOf(label)).filter((index) => index >= 0);
   byId("channels").replaceChildren(...layout.labels.map((label, index) => {
-    const checked = kept.length ? kept.includes(index) : index < FIRST_CHANNELS;
+    const checked = kept.length ? kept.includes(index) : index < Math.min(FIRST_CHANNELS, layout.eeg_count);
     const box = Object.assign(element("input"), { type: "checkbox", checked });
     const chip = element("label", box, " ", label, element("span"));
     chip.dataset.label = label;
@@ -40,9 +42,20 @@ function chooseChannels() {
   for (const box of boxes()) {
     box.disabled = channels.length === (box.checked ? 1 : MOST_CHANNELS);
   }
-  byId("focus").replaceChildren(...channels.map((index) => new Option(layout.labels[index])));
-  byId("pause").checked = false;
   history = new History(layout, channels);
+  offerFocus();
+}
+
+function offerFocus() {
+  const { layout: { labels, eeg_count: count }, channels } = frozen ?? history;
+  const chosen = byId("focus").value, offered = channels.filter((index) => index < count);
+  byId("focus").replaceChildren(...offered.map((index) =>
+    new Option(labels[index], labels[index], false, labels[index] === chosen)));
+}
+
+function pause() {
+  frozen = byId("pause").checked ? history?.copy() : null;
+  if (history) offerFocus();
 }
 
 async function readState() {
@@ -53,7 +66,9 @@ async function readState() {
     layout = state.layout;
     offerChannels();
   }
-  showHealth(state.instance, state.health);
+  bad = state.health.bad_channels;
+  showHealth(state.instance, state.health, state.account?.stages ?? {});
+  showAccount(state.account?.bad ?? [], (timeS) => clock(timeS, layout.is_replay));
 }
 
 async function readSamples(into) {
@@ -62,39 +77,49 @@ async function readSamples(into) {
   if (!response.ok) return;
   const values = new Float32Array(await response.arrayBuffer());
   into.add(Number(response.headers.get("X-First-Sample")), values);
+  into.endClockS = Number(response.headers.get("X-End-Clock"));
   into.events = JSON.parse(response.headers.get("X-Events"));
 }
 
-// The median channel sets the scale, so that one loose electrode does not flatten the others.
-function rowHeightUv(raw, levels) {
-  const reaches = raw.map((trace, at) => reach(trace, levels[at])).sort((a, b) => a - b);
-  const wanted = 1.2 * reaches[Math.floor(reaches.length / 2)];
-  if (wanted > 0 && (wanted > 1.2 * autoUv || wanted < autoUv / 3)) autoUv = roundUp(wanted);
+// A row holds the largest wave of any good channel. A bad one would flatten the others.
+function rowHeightUv(reaches) {
+  const wanted = 2 * Math.max(...reaches);
+  if (wanted > 0 && (wanted > autoUv || wanted < autoUv / 3)) autoUv = roundUp(wanted);
   return Number(byId("scale").value) || autoUv || 100;
 }
 
-function draw(withSpectra) {
+function draw(shown, withSpectra) {
+  const { labels, eeg_count: count, stages, asked_for: askedFor, is_replay: isReplay } = shown.layout;
   const spanS = Number(byId("span").value), focus = byId("focus").selectedIndex;
-  const [raw, cleaned, ...estimates] = history.last(spanS);
-  const levels = cleaned.map(mean), rowUv = rowHeightUv(raw, levels);
+  const time = { spanS, endS: shown.endClockS, tell: (timeS) => clock(timeS, isReplay) };
+  const [raw, cleaned, ...estimates] = shown.last(spanS);
+  // A filter or a new reference takes the offset away, so then each trace has a level of its own.
+  const levels = cleaned.map(mean), rawLevels = askedFor.includes(true) ? raw.map(mean) : levels;
+  const reaches = raw.map((trace, at) => reach(trace, rawLevels[at]));
+  const isEeg = (_, at) => shown.channels[at] < count;
+  const good = reaches.filter((_, at) => isEeg(_, at) && !Object.hasOwn(bad, labels[shown.channels[at]]));
+  const heightUv = rowHeightUv(good.length ? good : reaches.filter(isEeg));
   const rowPx = Math.min(Math.max(0.66 * innerHeight / (raw.length + estimates.length), 56), 130);
-  drawRows(byId("traces"), history.channels.map((index, at) => ({
-    label: layout.labels[index],
-    level: levels[at],
-    lines: [[raw[at], colour("raw")], [cleaned[at], colour("cleaned")]],
-  })), rowUv, spanS, rowPx, history.marks(spanS));
-  drawRows(byId("estimates"), layout.stages.map((label, at) => ({
-    label,
-    level: 0,
-    lines: [[estimates[at][focus], STAGE_COLOURS[at % STAGE_COLOURS.length]]],
-  })), rowUv, spanS, rowPx);
+  drawRows(byId("traces"), shown.channels.map((index, at) => ({
+    label: labels[index],
+    heightUv: index < count ? heightUv : roundUp(2 * reaches[at] || 100),
+    lines: index < count
+      ? [[raw[at], rawLevels[at], colour("raw")], [cleaned[at], levels[at], colour("cleaned")]]
+      : [[raw[at], rawLevels[at], colour("ink")]],
+  })), time, rowPx, shown.marks(spanS));
+  drawRows(byId("estimates"), (focus < 0 ? [] : stages).map((label, at) => {
+    const trace = estimates[at][focus], style = STAGE_COLOURS[at % STAGE_COLOURS.length];
+    return { label, heightUv, lines: [[trace, askedFor[at] ? mean(trace) : 0, style]] };
+  }), time, rowPx);
   if (withSpectra) {
-    const [before, after] = history.layers.slice(0, 2).map((each) => spectrum(each, layout.rate_hz));
+    const [before, after] = shown.last(SPECTRUM_S).slice(0, 2).map((each) =>
+      spectrum(each.filter(isEeg), shown.layout.rate_hz));
     drawSpectra(byId("spectrum"), before, after);
   }
 }
 
 byId("channels").addEventListener("change", chooseChannels);
+byId("pause").addEventListener("change", pause);
 for (let stateDueMs = 0; ;) {
   const startedMs = performance.now(), isStateDue = startedMs >= stateDueMs;
   let restMs = FRAME_MS;
@@ -103,11 +128,11 @@ for (let stateDueMs = 0; ;) {
       await readState();
       stateDueMs = startedMs + STATE_MS;
     }
-    if (history && !document.hidden && !byId("pause").checked) await readSamples(history);
+    if (history && !document.hidden) await readSamples(history);
   } catch {
-    showBanner("No connection to the daemon. These traces are old; trying again…");
+    showLost();
     [stateDueMs, restMs] = [0, STATE_MS];
   }
-  if (history && !document.hidden) draw(isStateDue);
+  if (history && !document.hidden) draw(frozen ?? history, isStateDue);
   await new Promise((wake) => setTimeout(wake, Math.max(startedMs + restMs - performance.now(), 20)));
 }

@@ -136,6 +136,11 @@ class EcgStage:
         self._template["beats"][channel] = self._template["lead_share"][channel] = 0.0
         self._complexes_uv[:, channel] = 0.0
 
+    def recent_beats(self) -> list[int]:
+        rig, tracker = self._rig, self._tracker
+        frames = tracker["recent"][: int(tracker["recent_count"] * tracker["is_sure"])]
+        return [round(each) for each in (frames + rig["peak"] - 0.5) * rig["frame_samples"]]
+
     def status(self) -> StageStatus:
         rig, tracker, layout = self._rig, self._tracker, self._layout
         is_on_lead = bool(tracker["is_sure"] and tracker["is_on_lead"])

@@ -31,6 +31,10 @@ class InterpolateSettings(StageSettings):
     kind: Literal["interpolate"] = "interpolate"
     name: str = "interpolate"
 
+    @property
+    def is_asked_for(self) -> bool:
+        return True
+
     def build(self, layout: Layout) -> Stage:
         return InterpolateStage(layout)
 

@@ -11,7 +11,7 @@ from streamer.signals.channels import ChannelSettings
 from streamer.signals.devices import recognise
 from streamer.signals.limits import MAX_RATE_HZ
 from streamer.signals.streams import Block, Stream
-from streamer.support.compiled import Floats, Integers
+from streamer.support.compiled import Flags, Floats, Integers
 from streamer.timing.clock import StreamClock
 
 from ...recording import Annotation, Details, Recording, Signal, check_size
@@ -29,14 +29,15 @@ def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]
     return block, np.maximum.accumulate(np.where(np.isnan(times_s), block.stamps_s, times_s)), gaps
 
 
-def _with_pulses(samples: Floats, nearest: Integers) -> Floats:
+def _with_pulses(samples: Floats, nearest: Integers, is_near: Flags, most_samples: float) -> Floats:
     """The nearest samples. Where that passes over a trigger's whole pulse, it goes in."""
-    taken = samples[nearest]
+    taken = np.where(is_near, samples[nearest], np.nan)
     for column, values in enumerate(samples.T):
         starts = np.flatnonzero(np.diff(values)) + 1
         if 2 * len(starts) < len(values):  # It holds codes.
             starts = starts[(starts > nearest[0]) & (starts <= nearest[-1])]
-            taken[np.searchsorted(nearest, starts[::-1]), column] = values[starts[::-1]]
+            starts = starts[nearest[np.searchsorted(nearest, starts)] - starts < most_samples][::-1]
+            taken[np.searchsorted(nearest, starts), column] = values[starts]
     return taken
 
 
@@ -138,7 +139,7 @@ class XdfRecording(Recording):
         self._add(
             f"{track.stream.name} ",
             track.stream,
-            np.where(near, _with_pulses(own.samples, nearest), np.nan),
+            _with_pulses(own.samples, nearest, near, _LEAST_LEAP_S * rate),
             size,
         )
 
