@@ -53,7 +53,7 @@ def test_the_one_eeg_stream_is_cleaned_as_the_library_cleans_it(launch):
     del markers
 
 
-@pytest.mark.parametrize("name", ["child-v190", "ward-gpd01"])
+@pytest.mark.parametrize("name", ["child-v14p", "ward-gpd01"])
 def test_real_spikes_and_discharges_come_through_and_blinks_do_not(data, launch, name):
     labels, rate_hz, signals = recording(data, name)
     rate_hz, spiked = round(rate_hz), np.tile(signals, (3, 1))

@@ -13,13 +13,14 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
 @contextlib.contextmanager
-def chromium():
+def chromium(host="127.0.0.1"):
+    """It can reach only this host."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=PROGRAM, args=FLAGS)
+        rule = f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {host}"
+        browser = playwright.chromium.launch(executable_path=PROGRAM, args=[*FLAGS, rule])
         yield browser
         browser.close()

@@ -60,7 +60,9 @@ def count_complexes(rig: Rig, tracker: Tracker, whitener: Whitener, count: int) 
     beat_uv = tracker.white_uv[int(rig.peak) - reach :]
     whiten(whitener, whitener.steps_uv[:], white_uv, count)
     size_uv = math.sqrt(correlate(beat_uv, beat_uv, 2 * reach))
-    least_uv2 = size_uv * max((0.35 if tracker.is_on_lead else 0.75) * size_uv, _CHANCE_Z * math.sqrt(tracker.noise_uv2))
+    least_uv2 = size_uv * max(
+        (0.35 if tracker.is_on_lead else 0.75) * size_uv, _CHANCE_Z * math.sqrt(tracker.noise_uv2)
+    )
     for at in range(count - 2 * reach):
         if at >= free_at and correlate(beat_uv, white_uv[at:], 2 * reach) > least_uv2:
             found, free_at = found + 1, at + int(_REFRACTORY_S / rig.frame_s)
