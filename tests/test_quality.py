@@ -7,7 +7,7 @@ import sys
 import pytest
 
 ROW = re.compile(r"(\S+) +([a-z %]+?) +((?:-?\d+\.\d *){3,5})")
-# Goals that have not been reached, and what holds in their place. docs/performance.md has the causes.
+# Goals not yet reached, and what holds in their place. docs/performance.md has the causes.
 NOT_YET = {}
 PEOPLE = ["blinks", "spikes", "ward", "glances", "sleep", "discharges", "heart", "clenches"]
 

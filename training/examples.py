@@ -106,7 +106,7 @@ def play(scene: Scene, weights: Weights) -> Played:
 def frame_means(values: Floats) -> Floats:
     """As the stage takes them, along the first axis."""
     padded = np.concatenate([values[:1], values])
-    return np.asarray(padded[:-2:2] + 2 * padded[1::2] + padded[2::2]) / 4
+    return np.asarray((padded[:-2:2] + 2 * padded[1::2] + padded[2::2]) / 4)
 
 
 def labelled_events(scene: Scene, played: Played) -> Floats:
@@ -136,7 +136,7 @@ def labelled_sleep(scene: Scene, played: Played) -> Floats:
     return rows[round(8 / FRAME_S) :: 50]
 
 
-def _risen(changes: Floats, span_s: float) -> Floats:
+def _risen(changes: Floats | Singles, span_s: float) -> Floats:
     keep = 1 - FRAME_S / span_s
     return np.asarray(signal.lfilter([keep], [1, -keep], changes, axis=0))
 

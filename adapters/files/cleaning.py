@@ -53,7 +53,7 @@ class Job:
 
     @property
     def targets(self) -> list[Path]:
-        """The output comes last, and a header after its samples: where it exists, the job is done."""
+        """The output comes last, a header after its samples: if it exists, the job is done."""
         return [each for each in (self.report, self.artifacts, self.output) if each]
 
 

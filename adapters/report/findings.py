@@ -70,7 +70,8 @@ def stage_lines(account: Account) -> list[str]:
 def _fault(summary: Summary, label: str, why: str, stretches: Sequence[BadStretch]) -> str:
     times = [f"{summary.clock(each.start_s)} to {summary.clock(each.stop_s)}" for each in stretches]
     if why == "pop":
-        return f"{label} has pops, at about {listing([summary.clock(each.start_s) for each in stretches], 4)}"
+        starts = [summary.clock(each.start_s) for each in stretches]
+        return f"{label} has pops, at about {listing(starts, 4)}"
     total_s = sum(each.stop_s - each.start_s for each in stretches)
     return f"{label} is {why} for {total_s:.1f} s: {listing(times, 4)}"
 
@@ -87,7 +88,8 @@ def cautions(summary: Summary) -> list[str]:
             found.append(f"{name} power fell outside eye events {_where(summary, change)}.")
     if len(found) > len(account.problems_s):
         found[-1] += (
-            " The cause may be heartbeats or held glances, but also epileptic discharges that were taken for them, so look at those traces."
+            " The cause may be heartbeats or held glances, but also epileptic discharges that "
+            "were taken for them, so look at those traces."
         )
     is_crowded = summary.eye_counts > _MOST_EYE_SHARE * summary.counts
     if change := summary.bands.change("slow", False, _FALL, is_crowded):

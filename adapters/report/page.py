@@ -82,8 +82,8 @@ def _opening(summary: Summary, config: Config, alone: Mapping[str, Sequence[str]
     )
     nothing = "Nothing. No band rose, and slow waves and spindles kept their power."
     return (
-        f"<p>{figures.clock(round(account.duration_s))} of EEG at {summary.pipeline.rate_hz:g} Hz{span}: "
-        f"{escape(listing(summary.labels))}.</p>"
+        f"<p>{figures.clock(round(account.duration_s))} of EEG at "
+        f"{summary.pipeline.rate_hz:g} Hz{span}: {escape(listing(summary.labels))}.</p>"
         f"<p><strong>Removed.</strong> {escape(findings.removed(account, config))}</p>"
         f"<p><strong>Left alone.</strong> {escape(findings.left_alone(alone, account.remarks))}</p>"
         f"<p><strong>To check.</strong> {nothing * (not checks)}</p>"
@@ -128,8 +128,8 @@ def render(
         ),
         _section(
             "Change in band power",
-            "<p>Removing an artifact lowers the bands that it lies in. A rise, or a fall between eye "
-            "events, may be harm. Filters that you asked for are left out.</p>",
+            "<p>Removing an artifact lowers the bands that it lies in. A rise, or a fall between "
+            "eye events, may be harm. Filters that you asked for are left out.</p>",
             _timeline(figures.bands_over_time, summary, "The change in each band, over time"),
         ),
         _panels(

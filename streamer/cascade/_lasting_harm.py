@@ -1,7 +1,7 @@
 """The guard's second test, which a stimulator's power does not blind.
 
-It looks at single samples, some forty a second. A steady sine obeys x[n] + x[n - 2k] = c x[n - k], so
-regression on the input takes an alternating current out of both input and estimate. Pulses touch
+It looks at single samples, some forty a second. A steady sine obeys x[n] + x[n - 2k] = c x[n - k],
+so regression on the input takes an alternating current out of both input and estimate. Pulses touch
 few samples, so they hardly move the median that gives the EEG's power, and each counts for little.
 """
 

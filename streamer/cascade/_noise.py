@@ -80,7 +80,7 @@ def _best_r2(noise: Noise, band: int, channel: int, least_share: float) -> float
     best, total_uv2 = 0.0, 0.0
     for other in range(count):
         total_uv2 += products_uv2[other]
-    # Against the channels' average, they sum to 0, and each shows a share of any other, upside down.
+    # Against their average, channels sum to 0, and each shows a share of any other, upside down.
     is_averaged = abs(total_uv2) < 0.05 * squares_uv2[channel]
     for other in range(count):
         share = products_uv2[other] / squares_uv2[channel]

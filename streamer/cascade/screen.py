@@ -1,9 +1,9 @@
 """Hides unusable samples from the stages, and says which channels are bad and why.
 
 Stages see NaN in place of a sample that is not finite, belongs to a flat or railed run, follows an
-electrode pop, or comes from a noisy electrode (_noise). A channel that may have changed its level meanwhile is shifted to where it left,
-so that no high-pass filter sees a step. The output is the input minus the estimates, so it shows
-none of this.
+electrode pop, or comes from a noisy electrode (_noise). A channel that may have changed its level
+meanwhile is shifted to where it left, so that no high-pass filter sees a step. The output is the
+input minus the estimates, so it shows none of this.
 """
 
 import math

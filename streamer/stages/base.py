@@ -154,7 +154,7 @@ class StageSettings(Settings):
 
     @property
     def is_asked_for(self) -> bool:
-        """Whether it changes the EEG itself on request, as a filter does, and removes no artifact."""
+        """Whether it changes the EEG on request, as a filter does, and removes no artifact."""
         return False
 
     @property

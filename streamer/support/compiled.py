@@ -108,7 +108,8 @@ def _dtype_of(layout: type) -> np.dtype[Any]:
     hints, end = get_type_hints(layout, include_extras=True), 0
     formats, offsets = list[np.dtype[Any]](), []
     for hint in hints.values():
-        kind, shape = get_args(hint) or (hint, ())
+        kind, shape, *element = get_args(hint) or (hint, ())
+        kind = element[0] if element else kind  # Annotated[Records, shape, their layout].
         is_plain = kind in (Singles, Floats, float)
         base = np.dtype("f4" if kind == Singles else "f8") if is_plain else _dtype_of(kind)
         formats.append(np.dtype((base, shape)))

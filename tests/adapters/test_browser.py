@@ -126,7 +126,8 @@ def test_the_views_spectrum_is_scipys(launch, page):
 
 WRITTEN = """
 window.written = {};
-const { fillText } = CanvasRenderingContext2D.prototype, { getContext } = HTMLCanvasElement.prototype;
+const { fillText } = CanvasRenderingContext2D.prototype;
+const { getContext } = HTMLCanvasElement.prototype;
 HTMLCanvasElement.prototype.getContext = function (kind) {
   window.written[this.id] = [];
   return getContext.call(this, kind);
@@ -265,6 +266,7 @@ def test_in_print_each_heading_stays_with_its_content(tmp_path, page):
     page.goto((tmp_path / "report.html").as_uri())
     blocks = page.evaluate(
         """[...document.querySelectorAll("h2")].map(({ parentElement: block }) =>
-        [getComputedStyle(block).breakInside, block.offsetHeight < innerHeight, block.children.length > 1])"""
+        [getComputedStyle(block).breakInside, block.offsetHeight < innerHeight,
+        block.children.length > 1])"""
     )
     assert blocks == [["avoid", True, True]] * 8

@@ -34,7 +34,7 @@ from streamer.support.compiled import Floats, helper
 
 DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
 LEAK_RANGE = 0.4
-# The least leak, and what a shut gate adds. A gate that is half open rectifies, and leaves an offset.
+# The least leak, and what a shut gate adds. A half-open gate rectifies, and leaves an offset.
 LEAKS_HZ = {"blinks": (0.125, 1.8), "leads": (0.5, 0.0)}
 _SPENT = 1e-3  # Deviations.
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from streamer.support.compiled import ROW_LENGTH, Floats, Row, Singles
+from streamer.support.compiled import ROW_LENGTH, Floats, Records, Row, Singles
 
 PICKS = 24  # More channels sharpen a spatial filter little, and each needs data to adapt.
 LEADS = 8
@@ -230,7 +230,7 @@ class Eyes:
     """In one record, because each argument slows a call."""
 
     rig: Rig
-    sources: Annotated[Source, (SOURCES,)]
-    gates: Annotated[GateWeights, (2,)]  # The blinks', and the leads'.
+    sources: Annotated[Records, (SOURCES,), Source]
+    gates: Annotated[Records, (2,), GateWeights]  # The blinks', and the leads'.
     blinks: Blinks
     sleep: Sleep

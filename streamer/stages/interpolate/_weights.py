@@ -36,7 +36,7 @@ class Regression:
         scales = powers[chosen] ** -0.5
         correlations = self._covariance[np.ix_(chosen, chosen)] * np.outer(scales, scales)
         sizes, axes = np.linalg.eigh(correlations)
-        # Pairs that were learnt at different times need not fit together, which shows as a size < 0.
+        # Pairs learnt at different times need not fit together, which shows as a size < 0.
         ridged = sizes + _RIDGE + 2 * max(-sizes[0], 0.0)
         return chosen, scales * (
             axes / ridged @ axes.T @ (scales * self._covariance[channel, chosen])

@@ -87,7 +87,7 @@ class MainsStage:
 
     def status(self) -> StageStatus:
         layout, hum = self._layout, self._hum[0]
-        heard = self._lines["choice"][:-RIVALS, : layout.column_count].any(0)
+        heard = np.asarray(self._lines["choice"][:-RIVALS, : layout.column_count].any(0))
         offset_hz = float(hum["offset_rad"]) * layout.rate_hz / (2 * math.pi)
         mains_hz = self._options_hz[int(hum["option"])] + offset_hz
         state: Literal["active", "idle"] = "active" if heard[: layout.eeg_count].any() else "idle"

@@ -109,7 +109,7 @@ def _tune_line(hum: Hum, tunings: Records, lines: Records, trackers: Records, in
 
 @helper
 def _hear(hum: Hum, lines: Records) -> None:
-    """The first line is a sign of mains, and so are two harmonics. One may be a brain's response."""
+    """The first line is a sign of mains, as are two harmonics. One may be a brain's response."""
     needed = 0.0 if hum.is_heard else _CLEAR_EVIDENCE * (1 + _YOUNG_FRAMES / hum.frames)
     harmonics = loudest = 0
     for index in range(1, len(lines) - RIVALS):

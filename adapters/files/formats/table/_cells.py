@@ -121,7 +121,7 @@ class Table:
     ) -> tuple[Integers, list[NDArray[Any]]]:
         """Without the blank ones. Only the file's last row may be cut."""
         lines, width = self._line_numbers(line, text, cells), len(self.columns)
-        if (is_over := _is_filled(spare := cells.pop())).any() and not is_blank(spare[is_over]):
+        if (is_over := _is_filled(spare := cells.pop())).any() and not is_blank([*spare[is_over]]):
             raise self._error(
                 lines[is_over.argmax()], f"it has too many cells for the {width} columns"
             )
@@ -158,9 +158,8 @@ class Table:
         except (ValueError, IndexError):
             pass
         firsts = np.unique(codes, return_index=True)[1]
-        return np.array(
-            [self._number(at, *each) for each in zip(texts, lines[firsts], strict=True)]
-        )[codes]
+        numbers = [self._number(at, *each) for each in zip(texts, lines[firsts], strict=True)]
+        return np.asarray(np.take(numbers, codes))
 
     def _number(self, at: int, cell: str, line: int) -> float:
         column, has_comma = self.columns[at], self.layout.has_decimal_comma

@@ -87,7 +87,7 @@ def _packet_ends(times_s: Floats) -> Integers:
 
 
 def _gaps(times_s: Floats, ends: Integers, period_s: float) -> list[tuple[int, float]]:
-    """A stamp may be late but never early, so a gap is where all later ones are later than before."""
+    """A stamp may be late but never early, so after a gap all of them are later than before."""
     late_s = times_s - period_s * np.arange(len(times_s))
     least_s = ndimage.minimum_filter1d(
         late_s, _AROUND_ROWS, origin=-_AROUND_ROWS // 2, mode="nearest"
@@ -101,7 +101,7 @@ def _gaps(times_s: Floats, ends: Integers, period_s: float) -> list[tuple[int, f
 
 
 def _fit(times_s: Floats, gaps: list[tuple[int, float]]) -> tuple[float, float]:
-    """The covariance of rows and times within the stretches between gaps, and the rows' variance."""
+    """The covariance of rows and times in the stretches between gaps, and the rows' variance."""
     rows = np.arange(len(times_s))
     stretches = np.searchsorted([at for at, _ in gaps], rows, "right")
     places = rows - (np.bincount(stretches, rows) / np.bincount(stretches))[stretches]

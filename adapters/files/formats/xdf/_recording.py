@@ -99,8 +99,9 @@ class XdfRecording(Recording):
                 50 * held, _MOST_BLANKS / len(stream.channels)
             ):
                 self._remarks.append(
-                    f"stream {stream.name!r} is left out: it states {stream.rate_hz:g} Hz and holds "
-                    f"{held} samples; the limit is {MAX_RATE_HZ:g} Hz, and a fiftieth of the time"
+                    f"stream {stream.name!r} is left out: it states {stream.rate_hz:g} Hz and "
+                    f"holds {held} samples; the limit is {MAX_RATE_HZ:g} Hz, and a fiftieth of "
+                    "the time"
                 )
                 regular.remove(track)
                 others.remove(track)
