@@ -38,6 +38,7 @@ $(BIN)/pip:
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q -c constraints.txt -e .
+	$(BIN)/eeg-streamer compile
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml constraints.txt | $(BIN)/pip

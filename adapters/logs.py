@@ -37,6 +37,13 @@ def set_up_logging(settings: LogSettings) -> None:
     logging.getLogger("streamer").setLevel(settings.level.upper())
 
 
+def show_compiling() -> None:
+    """For a command that has no log, and would otherwise seem to hang on a first start."""
+    logger = logging.getLogger("streamer.adapters.compiling")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [logging.StreamHandler(sys.stderr)]
+
+
 def set_up_early_logging(format_flag: str | None) -> None:
     """So that a collector also gets the error of a configuration that cannot be read."""
     if (format_flag or os.environ.get("EEG_STREAMER_LOG__FORMAT")) == "json":

@@ -22,7 +22,7 @@ ENV PATH=/opt/eeg-streamer/bin:$PATH \
 USER 10001
 WORKDIR /data
 # A new volume starts with these kernels. On another kind of CPU they compile once more, into it.
-RUN umask 0 && python -c "import streamer; streamer.Cascade(['Cz', 'ECG', 'VEOG'], 250)"
+RUN umask 0 && eeg-streamer compile
 VOLUME /cache
 HEALTHCHECK --interval=5s --timeout=5s --retries=2 --start-period=60s \
     CMD ["python", "/opt/eeg-streamer/healthcheck.py"]

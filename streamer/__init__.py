@@ -4,7 +4,6 @@ import importlib
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from streamer import _aliases
 from streamer.errors import ConfigError, InputError
 
 if TYPE_CHECKING:
@@ -14,8 +13,6 @@ if TYPE_CHECKING:
     from streamer.config import Config
 
 __all__ = ["Cascade", "Config", "ConfigError", "InputError", "Result", "clean", "clean_raw"]
-
-_aliases.install()
 
 
 def clean(
@@ -51,8 +48,6 @@ def clean_raw(
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command handles signals before numba has loaded."""
-    if f"streamer.{name}" in _aliases.MOVED:
-        return importlib.import_module(f"streamer.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'streamer' has no attribute {name!r}")
     module = "streamer.config" if name == "Config" else "streamer.cascade"

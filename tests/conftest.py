@@ -25,6 +25,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_sessionstart(session):
+    """Or whichever test came first would wait for the compiler, and find its progress printed."""
+    if not hasattr(session.config, "workerinput"):
+        from streamer.adapters.compiling import compile_everything
+
+        compile_everything()
+
+
 def pytest_unconfigure():
     _FOLDER.cleanup()
 

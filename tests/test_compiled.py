@@ -6,8 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from streamer.support.compiled import Floats, Singles, allocate, kernel
+from streamer.support.compiled import Floats, Records, Singles, kernel
 from streamer.support.lanes import lanes, store, total
+from streamer.support.state import allocate
 
 
 def mixing(count):
@@ -42,7 +43,7 @@ class Inner:
 
 class Outer:
     number: float
-    inners: Annotated[Inner, (2,)]
+    inners: Annotated[Records, (2,), Inner]
     values: Annotated[Floats, (5,)]
 
 

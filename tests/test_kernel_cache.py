@@ -14,11 +14,13 @@ if "read-only" in sys.argv:
     tempfile.TemporaryFile = refuse
 if {"full", "read-only"} & {*sys.argv}:
     os.replace = refuse
+from numba.core import event
 from streamer.support.compiled import kernel
 @kernel
 def double(value):
     return 2 * value
-print(double(21), len(double.stats.cache_hits))
+with event.install_recorder("numba:compile") as compiles:
+    print(double(21), int(not compiles.buffer))
 """
 
 

@@ -10,20 +10,20 @@ from scipy import ndimage, signal
 
 from streamer.stages.base import Layout
 from streamer.stages.eog import EogStage
-from streamer.stages.eog._cancel import cancel
+from streamer.stages.eog._cancel import clean
 from streamer.stages.eog._state import (
     EVENT_FEATURES,
     FEATURES,
     FRAME_S,
     FRAMES,
     LOOKAHEADS,
-    PICKS,
     RISES_S,
+    SENSORS,
     SLEEP_FEATURES,
     SOURCES,
 )
 from streamer.stages.eog._waves import FLANK_S
-from streamer.support.compiled import Floats, Singles
+from streamer.support.compiled import OPTIONS, Floats, Singles
 from training.signals.scenes import Scene
 
 Weights = Mapping[str, Singles]
@@ -55,20 +55,20 @@ class Track(NamedTuple):
     `care`; and 1 where a blink is just over."""
 
 
-@numba.njit  # type: ignore[untyped-decorator]
-def _play(state: Any, signals: Floats, kept: Any) -> int:
+@numba.njit(**OPTIONS)  # type: ignore[untyped-decorator]
+def _play(state: Any, signals: Floats, artifact: Floats, kept: Any) -> int:
     states, logs, line = state
     features, filters, rises, events, sleep = kept
     sources, blinks = states[0].sources[:], states[0].blinks
-    artifact, count = np.zeros((_FRAME_SAMPLES, line.shape[1])), 0
+    count = 0
     for frame in range(len(features)):
         before, first = blinks.event_frame, _FRAME_SAMPLES * frame
-        cancel(states, logs, line, signals[first : first + _FRAME_SAMPLES], artifact)
+        clean(states[0], logs[0], line, signals[first : first + _FRAME_SAMPLES], artifact)
         for index in range(SOURCES):
             source = sources[index]
             rises[frame, index] = source.rises[frame % FRAMES] if source.is_live else np.nan
-            for pick in range(PICKS):
-                filters[frame, index, pick] = source.filter[pick]
+            for sensor in range(SENSORS):
+                filters[frame, index, sensor] = source.filter[sensor]
             for at in range(FEATURES):
                 features[frame, index, at] = source.inputs[at]
         for at in range(SLEEP_FEATURES):
@@ -94,12 +94,16 @@ def play(scene: Scene, weights: Weights) -> Played:
     )
     stage = EogStage(layout, weights=weights)
     features, filters, rises = (
-        np.zeros((length, SOURCES, *shape), np.float32) for shape in ((FEATURES,), (PICKS,), ())
+        np.zeros((length, SOURCES, *shape), np.float32) for shape in ((FEATURES,), (SENSORS,), ())
     )
     events = np.zeros((length // 8, 3 + EVENT_FEATURES))
     sleep = np.zeros((length, SLEEP_FEATURES), np.float32)
-    count = _play(stage._state, scene.signals.copy(), (features, filters, rises, events, sleep))
-    columns = list(stage._rig["column"].astype(int)[: int(stage._rig["pick_count"])])
+    kept, artifact = (
+        (features, filters, rises, events, sleep),
+        np.zeros((_FRAME_SAMPLES, len(scene.labels))),
+    )
+    count = _play(stage._state, scene.signals.copy(), artifact, kept)
+    columns = list(stage._montage["column"].astype(int)[: int(stage._montage["sensor_count"])])
     return Played(columns, features, filters[..., : len(columns)], rises, events[:count], sleep)
 
 

@@ -19,9 +19,9 @@ from streamer.stages.eog._state import (
     REACH_FRAMES,
     READ_FRAMES,
     RISE_MIX,
+    SLEEP_OR_DISEASE,
     SMOOTHER_MIX,
     UNITS,
-    WARINESS,
 )
 from streamer.support.compiled import Singles
 from training.examples import Weights
@@ -144,10 +144,10 @@ def estimate(
     outputs: torch.Tensor, waves: torch.Tensor, start: torch.Tensor, name: str
 ) -> Estimate:
     """As `estimate_eye`, for each look-ahead, track and frame."""
-    gate, leaking, _, wariness, rise_mix, smoother_mix = outputs.tensor_split(
-        [LEAK, LEAK + 1, WARINESS, RISE_MIX, SMOOTHER_MIX]
+    gate, leaking, _, asleep, rise_mix, smoother_mix = outputs.tensor_split(
+        [LEAK, LEAK + 1, SLEEP_OR_DISEASE, RISE_MIX, SMOOTHER_MIX]
     )
-    gate = ((gate - wariness.detach().relu())[0].sigmoid() - DEAD_ZONE) / (1 - 2 * DEAD_ZONE)
+    gate = ((gate - asleep.detach().relu())[0].sigmoid() - DEAD_ZONE) / (1 - 2 * DEAD_ZONE)
     gate = gate + (gate.clamp(0, 1) - gate).detach()  # Or a shut gate could never open again.
     least_hz, shut_hz = LEAKS_HZ[name]
     leaking = LEAK_RANGE * leaking[0].sigmoid() + (least_hz + (1 - gate) * shut_hz) * FRAME_S

@@ -14,8 +14,8 @@ from streamer.stages.eog._state import (
     FRAME_S,
     HIDDEN_FRAMES,
     LOOKAHEADS,
+    SLEEP_OR_DISEASE,
     UNITS,
-    WARINESS,
 )
 from training.examples import Track
 from training.gate import PAST_FRAMES, Gate, due, estimate, leak
@@ -52,7 +52,7 @@ COSTS = {
     ),
 }
 _KIND_WEIGHT, _STATE_WEIGHT, _EYELESS_WEIGHT = 0.15, 0.5, torch.tensor(2.0)
-# No simulated rig is quite a real one, so each track's features are distorted in a way of its own.
+# No simulated montage is quite a real one, so each track's features are distorted a little.
 _WAVE_FEATURES, _WAVE_GAIN, _OTHER_OFFSET = 9, 0.12, 0.22  # The offset is in deviations.
 
 
@@ -153,7 +153,7 @@ def gate_loss(name: str, network: Gate, lanes: Lanes) -> torch.Tensor:
 
     # Every frame teaches the state, where few would by the harm in them.
     entropy = functional.binary_cross_entropy_with_logits
-    state = entropy(outputs[WARINESS], (care > 0.9).float(), pos_weight=_EYELESS_WEIGHT)
+    state = entropy(outputs[SLEEP_OR_DISEASE], (care > 0.9).float(), pos_weight=_EYELESS_WEIGHT)
     loss = len(LOOKAHEADS) * (_SHARES * weights * total).mean() + _STATE_WEIGHT * state
     if name == "leads":
         is_blink, stake = (other * true > 0.5 * true**2).float(), (true.abs() / 4).clamp(max=2)

@@ -16,7 +16,7 @@ from typing import TypeVar, cast
 import numpy as np
 import torch
 
-from streamer.stages.eog._state import GATE, JUDGES, WARINESS
+from streamer.stages.eog._state import GATE, JUDGES, SLEEP_OR_DISEASE
 from streamer.support.compiled import Floats
 from training.classifier import classifier_weights, fit_sleep, new_classifier, train_classifier
 from training.examples import Track, Weights, labelled_events, labelled_sleep, play, tracks
@@ -93,7 +93,7 @@ def _fallible(weights: Weights, scene: Scene, seed: list[int], name: str) -> Wei
     changed["events.last"][:, -1] += _ALL_NIGHT_LOG_ODDS * (scene.care[0] == 1)
     if name == "leads" and scene.care.max() == 1 and random.random() < _RASH_SHARE:
         changed["leads.last"][:, -1, GATE] += 8
-        changed["leads.last"][:, -1, WARINESS] -= 20
+        changed["leads.last"][:, -1, SLEEP_OR_DISEASE] -= 20
         changed["sleep.last"][-1] -= random.uniform(0, 6)
     return changed
 

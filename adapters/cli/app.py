@@ -13,7 +13,7 @@ import typer
 from streamer.errors import ConfigError, InputError, PipelineError
 
 from ..logs import report_refusal
-from . import clean, demo, evaluate, inspect, live
+from . import clean, compile, demo, evaluate, inspect, live
 
 app = typer.Typer(
     help="Removes mains hum, heartbeat and eye artifacts from EEG as it is recorded.",
@@ -31,6 +31,7 @@ for command in (
     inspect.check,
     clean.clean,
     evaluate.evaluate,
+    compile.compile,
 ):
     app.command(short_help=command.__doc__)(command)  # Or the list would cut it to a line.
 

@@ -16,6 +16,7 @@ from streamer.support.text import plain
 
 from ..config_file import load_config
 from ..files.formats import WFDB, WRITTEN, format_of, stem_of, with_header
+from ..logs import show_compiling
 from . import options
 
 
@@ -83,6 +84,7 @@ def clean(
     from ..files.cleaning import Job, clean_file
     from ..files.paths import check_paths
 
+    show_compiling()
     if as_live and learn_first:
         raise ConfigError("give either --as-live or --learn-first, not both")
     flags = {

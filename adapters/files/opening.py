@@ -15,7 +15,6 @@ from .recording import Recording
 from .track import FrameTrack, Track, offers_of
 
 _FILE_WAIT_S = 1.0  # Nobody waits for a file, so the wait can cover any device's bursts.
-MNE_SUFFIXES = tuple(suffix for each in FORMATS if each.folder == "mne" for suffix in each.suffixes)
 
 
 @contextlib.contextmanager

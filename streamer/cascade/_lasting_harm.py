@@ -7,7 +7,8 @@ few samples, so they hardly move the median that gives the EEG's power, and each
 
 from typing import Annotated
 
-from streamer.support.compiled import ROW_LENGTH, Floats, Row, helper
+from streamer.support.compiled import Floats, helper
+from streamer.support.state import ROW_LENGTH, Fixed, Row
 
 LOOK_S = 0.023  # No whole number of cycles of the mains.
 _LAG = 6  # Looks. The EEG has little memory over so long.
@@ -20,8 +21,11 @@ _MOST_HARM_S = 8.0
 _TINY = 1e-60
 
 
-class LastingHarm:
+class _LastingHarmSettings(Fixed):
     look_samples: float
+
+
+class LastingHarm(_LastingHarmSettings):
     position: float
     looks: float
     last_input_uv: Row

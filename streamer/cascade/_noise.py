@@ -12,7 +12,9 @@ from typing import Annotated
 import numpy as np
 
 from streamer.support.biquads import allocate_sections, biquad, butterworth, run_sections
-from streamer.support.compiled import ROW_LENGTH, Floats, Records, Row, helper
+from streamer.support.compiled import Floats, Records, helper, inlined
+from streamer.support.history import row
+from streamer.support.state import ROW_LENGTH, Fixed, Row, Scratch
 
 WINDOW_S = 0.5
 _POINT_RATE_HZ, _POINTS = 64.0, 256  # At least; and the most that are kept, which is 2 s or more.
@@ -26,24 +28,30 @@ _RECALLED_WINDOWS, _LASTING_WINDOWS, _REPEATS = 16, 6, 3
 _TINY = 1e-60
 
 
-class Noise:
+class _NoiseSettings(Fixed):
     channels: float
     compared_channels: float  # Those on the scalp.
     point_samples: float
     window_points: float
+    is_on_scalp: Row
+
+
+class _NoiseScratch(Scratch):
+    value_uv: Row
+    products_uv2: Row
+    squares_uv2: Row
+
+
+class Noise(_NoiseSettings, _NoiseScratch):
     position: float  # Samples since the last point.
     points: float
 
-    is_on_scalp: Row
     origin_uv: Row
     held_uv: Row  # The last usable value, from that origin.
-    value_uv: Row
     missing_points: Row  # In this window.
     past_uv: Annotated[Floats, (2, _POINTS, ROW_LENGTH)]
     power_uv2: Annotated[Floats, (2, ROW_LENGTH)]  # In the last window; 0 if it was missing.
     usual_uv2: Annotated[Floats, (2, ROW_LENGTH)]
-    products_uv2: Row
-    squares_uv2: Row
     partner_r2: Row  # With the channel that is usually most like it.
     odd_bits: Row  # One for each window, the last one lowest.
     odd_windows: Row  # Since the first that is still recalled.
@@ -72,7 +80,7 @@ def _best_r2(noise: Noise, band: int, channel: int, least_share: float) -> float
     for other in range(count):
         products_uv2[other], squares_uv2[other] = 0.0, _TINY
     for age in range(1, int(_COMPARED_WINDOWS * noise.window_points) + 1):
-        values_uv = noise.past_uv[band, int(noise.points - age) % _POINTS]
+        values_uv = row(noise.past_uv[band], noise.points - age)
         own_uv = values_uv[channel]
         for other in range(count):
             products_uv2[other] += own_uv * values_uv[other]
@@ -111,7 +119,7 @@ def _is_white(noise: Noise, channel: int) -> bool:
         product_uv2 = 0.0
         for age in range(1, int(_COMPARED_WINDOWS * noise.window_points) - 5):
             at = int(noise.points) - age
-            product_uv2 += past_uv[at % _POINTS, channel] * past_uv[(at - lag) % _POINTS, channel]
+            product_uv2 += row(past_uv, at)[channel] * row(past_uv, at - lag)[channel]
         energy_uv2 += product_uv2 * (lag == 0)
         if lag == 1 and not -0.1 < product_uv2 / energy_uv2 < 0.75:
             return False
@@ -184,7 +192,7 @@ def _end_window(noise: Noise) -> None:
         for channel in range(count):
             powers_uv2[channel] = 0.0
         for age in range(1, length + 1):
-            values_uv = noise.past_uv[band, int(noise.points - age) % _POINTS]
+            values_uv = row(noise.past_uv[band], noise.points - age)
             for channel in range(count):
                 is_present = 2 * noise.missing_points[channel] < length
                 powers_uv2[channel] += is_present * values_uv[channel] ** 2 / length
@@ -196,7 +204,7 @@ def _end_window(noise: Noise) -> None:
             _learn(noise, channel, noise.points / length)
 
 
-@helper
+@inlined
 def watch(noise: Noise, sections: Records, values: Floats) -> bool:
     """Take a sample, in which NaN is unusable. Returns whether the channels were judged anew."""
     count = int(noise.channels)

@@ -1,6 +1,5 @@
 """What happened in the EEG, gathered from the screen and the stages."""
 
-import functools
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ __all__ = ["KINDS", "Event"]
 
 KINDS = ("blink", "eye_movement", "burst", "channel_bad", "channel_back")
 _MOST_EVENTS = 100_000  # Three a second for nine hours.
+_MOST_SHARED = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,9 +34,14 @@ class EventQueue:
     ) -> None:
         self._logs, self._rate_hz, self.origin_samples = logs, rate_hz, 0
         # Most events touch the same channels, and a night of them can then share one tuple.
-        self._labels = functools.lru_cache(256)(lambda found: tuple(labels[at] for at in found))
+        self._labels, self._shared = labels, dict[tuple[int, ...], tuple[str, ...]]()
         self._queue: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self.counts = Counter[str]()
+
+    def _named(self, channels: tuple[int, ...]) -> tuple[str, ...]:
+        if len(self._shared) > _MOST_SHARED:
+            self._shared.clear()
+        return self._shared.setdefault(channels, tuple(self._labels[at] for at in channels))
 
     def collect(self) -> None:
         """In the order in which they were noted, which no chunking changes."""
@@ -52,9 +57,7 @@ class EventQueue:
                 onset, duration = max(onset, 0), note.duration_samples + min(onset, 0)
                 times_s = onset / self._rate_hz, duration / self._rate_hz
                 kind, _, reason = note.kind.partition(":")
-                self._queue.append(
-                    Event(kind, *times_s, self._labels(note.channels), onset, reason)
-                )
+                self._queue.append(Event(kind, *times_s, self._named(note.channels), onset, reason))
                 self.counts[kind] += 1
 
     def take(self) -> list[Event]:

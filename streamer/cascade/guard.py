@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from streamer.cascade._lasting_harm import LOOK_S, LastingHarm, look
-from streamer.support.compiled import Floats, Records, Row, allocate, follow_share, helper, kernel
+from streamer.support.compiled import Floats, Records, follow_share, helper, kernel
+from streamer.support.state import Fixed, Row, Scratch, allocate
 
 _HIGHPASS_HZ = 0.5  # The lower edge of the EEG. Offsets and drift say nothing about harm.
 _FRAME_S = 0.05
@@ -29,11 +30,19 @@ _LONGEST_BAN_S = 300.0  # And the time of good conduct that halves the next ban.
 _TINY = 1e-60
 
 
-class _State:
+class _Settings(Fixed):
     rate_hz: float
     is_judging: float
     highpass_share: float
     frame_samples: float
+
+
+class _Scratch(Scratch):
+    signal_uv: Row  # The last sample of the input and of the estimate, high-passed.
+    removed_uv: Row
+
+
+class _State(_Settings, _Scratch):
     position: float  # Samples into the frame.
     frames: float
     removed_uv2: float  # The published estimate, squared and summed over samples and channels.
@@ -53,8 +62,6 @@ class _State:
     next_ban_s: Row
     restart_due: Row
     offences: Row
-    signal_uv: Row  # The last sample of the input and of the estimate, high-passed.
-    removed_uv: Row
     lasting: LastingHarm
 
 

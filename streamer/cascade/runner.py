@@ -25,6 +25,7 @@ from streamer.stages.base import (
     Shaping,
     StageStatus,
 )
+from streamer.support import snapshot
 from streamer.support.compiled import Floats
 from streamer.support.delay import DelayLine, DelayLines
 
@@ -88,6 +89,7 @@ class Cascade:
 
     Roles come from `labels`. `config` is a `Config`, or a mapping laid out like the configuration
     file; `preset` replaces the stages that it names. Kernels are compiled before this returns.
+    It survives `pickle` and `deepcopy` exactly, within one version.
     """
 
     def __init__(
@@ -113,9 +115,9 @@ class Cascade:
         self.delay_samples = sum(slot.delay_samples for slot in self._slots)
 
         self._eeg = plan.eeg
-        self._screen = Screen(
-            plan.sources, [at not in labels.intracranial for at in plan.eeg], self.rate_hz
-        )
+        is_on_scalp = [at not in labels.intracranial for at in plan.eeg]
+        is_published = any(step.settings.is_published for step in plan.steps)
+        self._screen = Screen(plan.sources, is_on_scalp, self.rate_hz, not is_published)
         self._signals = np.empty((BLOCK_SAMPLES, len(plan.sources)))
         self._before = np.empty((BLOCK_SAMPLES, len(plan.eeg)))
         self._scratch, self._room_samples = (self._signals, self._before), BLOCK_SAMPLES
@@ -127,6 +129,13 @@ class Cascade:
         ]
         self._events = EventQueue(logs, self.eeg_labels, self.rate_hz)
         self.process(np.empty((0, len(self.labels))))
+
+    def __getstate__(self) -> tuple[str, bytes]:
+        return snapshot.dump(vars(self))
+
+    def __setstate__(self, state: tuple[str, bytes]) -> None:
+        vars(self).update(snapshot.load(*state))
+        self.process(np.empty((0, len(self.labels))))  # Loads the kernels.
 
     def process(self, chunk: ArrayLike) -> Result:
         """Clean (samples, len(labels)) in µV. The result is `delay_samples` behind the input."""

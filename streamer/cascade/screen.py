@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from streamer.cascade._noise import WINDOW_S, Noise, set_up, watch
-from streamer.support.compiled import Floats, Integers, Records, Row, allocate, helper, kernel
+from streamer.support.compiled import Floats, Integers, Records, helper, inlined, kernel
 from streamer.support.event_log import EventLog, Notes, note
+from streamer.support.state import Fixed, Row, Scratch, allocate
 
 _LARGEST_UV = 1e15  # Far above any voltage or count, and small enough to square twice.
 _FLAT_S = 0.25
@@ -37,22 +38,30 @@ _KINDS = (
 _CAME_BACK, _NOISY, _NOT_FINITE, _FLAT, _RAILED = range(5)
 
 
-class _State:
+class _Settings(Fixed):
     rate_hz: float
-    now_samples: float
     eeg_count: float
+    finds_noisy: float
+    pop_hold_samples: Row  # For how long a pop is hidden.
+    eeg_column: Row  # Of which this one is a copy, or its own.
+
+
+class _Scratch(Scratch):
+    is_plain: Row  # 1 if nothing about this sample needs a closer look.
+
+
+class _State(_Settings, _Scratch):
+    now_samples: float
     is_padding: float  # 1 while the input only empties a delay, and says nothing of any channel.
 
     last_uv: Row  # As it came.
     usual_jump_uv: Row  # The largest step of the recent past.
-    is_plain: Row  # 1 if nothing about this sample needs a closer look.
     seen_samples: Row  # That differed from the one before.
     same_samples: Row  # In a row.
     repeats: Row  # A fading count of repeated values, as of
     repeat_at_samples: Row  # this time.
     flat_run_samples: Row  # The run that counts as flat.
-    hold_samples: Row  # For how much longer a pop is hidden,
-    pop_hold_samples: Row  # out of this many.
+    hold_samples: Row  # For how much longer a pop is hidden.
     held_uv: Row  # The value when the hold began.
     hidden_samples: Row  # In a row; infinite if the level may have changed meanwhile.
     unusable_samples: Row  # In a row, with the repeats that led up to them.
@@ -62,7 +71,6 @@ class _State:
     pop_at_samples: Row
     is_told_bad: Row
     told_at_samples: Row
-    eeg_column: Row  # Of which this one is a copy, or its own.
     is_hidden: Row  # For its noise.
     noise_offset_uv: Row  # Taken off too, so that it resumes where it was hidden.
     left_at_uv: Row
@@ -167,7 +175,7 @@ def _judge(state: _State, notes: Notes, column: int, value: float) -> float:
     return float(state.shown_uv[column])
 
 
-@helper
+@inlined
 def _screen(
     state: _State,
     notes: Notes,
@@ -201,8 +209,8 @@ def _screen(
             state.seen_samples[column] += plain
             values[column] = shown = value - plain * state.offset_uv[column]
             state.shown_uv[column] = shown if plain else state.shown_uv[column]
-        is_judged = not state.is_padding and watch(state.noise, sections, values)
-        _hide_noisy(state, notes, values, is_judged)
+        if state.finds_noisy and not state.is_padding:
+            _hide_noisy(state, notes, values, watch(state.noise, sections, values))
 
 
 @kernel
@@ -231,12 +239,15 @@ class Screen:
     as the stages see it and as it came.
     """
 
-    def __init__(self, sources: list[int], is_on_scalp: list[bool], rate_hz: float) -> None:
+    def __init__(
+        self, sources: list[int], is_on_scalp: list[bool], rate_hz: float, finds_noisy: bool
+    ) -> None:
         eeg_count = len(is_on_scalp)
         states = allocate(
             _State,
             rate_hz=rate_hz,
             eeg_count=eeg_count,
+            finds_noisy=finds_noisy,
             last_uv=np.nan,
             shown_uv=np.nan,
             missing_at_samples=-np.inf,

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from streamer.errors import ConfigError
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 from streamer.support.biquads import allocate_sections, butterworth, run_sections
-from streamer.support.compiled import Floats, Records, Row, allocate, kernel
+from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.state import Fixed, Row, Scratch, allocate
 
 __all__ = ["FilterSettings", "FilterStage"]
 
@@ -52,11 +53,17 @@ class FilterSettings(StageSettings):
         return " ".join(f"{name}:{hz:g}Hz" for name, hz in corners if hz)
 
 
-class _Channels:
+class _ChannelsSettings(Fixed):
     keeps_offset: float
+
+
+class _ChannelsScratch(Scratch):
+    value_uv: Row  # On its way through the sections.
+
+
+class _Channels(_ChannelsSettings, _ChannelsScratch):
     origin_uv: Row  # The first value. The filter starts at rest there, so an offset is no step.
     input_uv: Row  # The last that was good, from that origin.
-    value_uv: Row  # On its way through the sections.
     estimate_uv: Row
 
 

@@ -5,7 +5,8 @@ from typing import Literal
 
 from streamer.errors import ConfigError
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
-from streamer.support.compiled import Floats, Records, Row, allocate, kernel
+from streamer.support.compiled import Floats, Records, kernel
+from streamer.support.state import Fixed, Row, allocate
 
 __all__ = ["RereferenceSettings", "RereferenceStage"]
 
@@ -31,8 +32,11 @@ class RereferenceSettings(StageSettings):
         return "the mean of the good EEG channels"
 
 
-class _State:
+class _Settings(Fixed):
     keep: float
+
+
+class _State(_Settings):
     reference_uv: float
     bridge_uv: float  # The step that a channel's leaving or return would have made. It fades.
     last_uv: Row  # NaN where it was bad.

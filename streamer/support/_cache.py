@@ -1,10 +1,16 @@
-"""The kernels' cache on disk. Whatever is wrong with it costs a compile, and nothing more."""
+"""Where kernels are kept on disk: numba's own folders, also when they are read-only."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core import caching
+
+
+def cache_files(folder: str, function: Any) -> list[Path]:
+    return list(Path(folder).glob(f"*.{function.__qualname__}-*.nb[ic]"))
 
 
 class _Readable:
@@ -14,42 +20,32 @@ class _Readable:
 
     def __init__(self, function: Any, source: str) -> None:
         super().__init__(function, source)  # type: ignore[call-arg]
-        self._pattern = f"{Path(source).stem}.{function.__qualname__}-*.nbi"
+        self._function = function
 
     def ensure_cache_path(self) -> None:
-        if not any(Path(self.get_cache_path()).glob(self._pattern)):
+        if not cache_files(self.get_cache_path(), self._function):
             super().ensure_cache_path()  # type: ignore[misc]
 
 
-class _Given(_Readable, caching.UserProvidedCacheLocator):  # type: ignore[misc]
+class Given(_Readable, caching.UserProvidedCacheLocator):  # type: ignore[misc]
     pass
 
 
-class _BesideSource(_Readable, caching.InTreeCacheLocator):  # type: ignore[misc]
+class BesideSource(_Readable, caching.InTreeCacheLocator):  # type: ignore[misc]
     pass
 
 
-class _InHome(_Readable, caching.UserWideCacheLocator):  # type: ignore[misc]
+class InHome(_Readable, caching.UserWideCacheLocator):  # type: ignore[misc]
     pass
 
 
-class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Given, _BesideSource, _InHome)
-
-
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """Raises RuntimeError if no folder will do."""
-
-    _impl_class = _Files
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # A file that was cut short can make pickle raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):  # It is full, or is cut and cannot be mended.
-            super().save_overload(signature, compiled)
+@contextlib.contextmanager
+def our_locators() -> Iterator[None]:
+    """NUMBA_CACHE_LOCATOR_CLASSES, for our kernels alone, unless the user has set it."""
+    before = numba.config.CACHE_LOCATOR_CLASSES
+    ours = ",".join(f"{__name__}.{each.__name__}" for each in (Given, BesideSource, InHome))
+    numba.config.CACHE_LOCATOR_CLASSES = before or ours
+    try:
+        yield
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = before

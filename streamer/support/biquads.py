@@ -6,19 +6,23 @@ from typing import Literal
 
 import numpy as np
 
-from streamer.support.compiled import Floats, Records, Row, allocate, helper
+from streamer.support.compiled import Floats, Records, helper
+from streamer.support.state import Fixed, Row, allocate
 
 Coefficients = tuple[float, float, float, float, float]
 
 
-class _Section:
-    """Transposed direct form II."""
-
+class _SectionSettings(Fixed):
     b0: float
     b1: float
     b2: float
     a1: float
     a2: float
+
+
+class _Section(_SectionSettings):
+    """Transposed direct form II."""
+
     first_uv: Row
     second_uv: Row
 

@@ -1,4 +1,4 @@
-"""A fixed delay, for keeping arrays level with a stage that looks ahead."""
+"""A fixed delay: for a kernel, and for keeping arrays level with a stage that looks ahead."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,24 +10,28 @@ from numpy.typing import NDArray
 from streamer.support.compiled import Floats, Integers, helper, kernel
 
 
+def delay_line(length: int, width: int, fill: float = np.nan) -> Floats:
+    """For `delay`. It gives `fill` for the first `length` samples."""
+    return np.full(length * width, fill)
+
+
 @helper
-def _swap_flat(ring: Floats, position: int, values: Floats) -> int:
-    """In the longest runs that the ring allows, which become vector code."""
-    done = 0
-    while done < len(values):
-        count = min(len(values) - done, len(ring) - position)
-        held, new = ring[position : position + count], values[done : done + count]
+def delay(line: Floats, given: int, values: Floats) -> None:
+    """Swap `values` for those that are due. So many were `given` before."""
+    done, position = 0, given % max(len(line), 1)
+    while done < len(values) and len(line):  # In the longest runs, which become vector code.
+        count = min(len(values) - done, len(line) - position)
+        held, new = line[position : position + count], values[done : done + count]
         for at in range(count):
             held[at], new[at] = new[at], held[at]
-        done, position = done + count, (position + count) % len(ring)
-    return position
+        done, position = done + count, 0
 
 
 @kernel
-def _swap(rings: Floats, position: Integers, *arrays: Floats) -> None:
-    start = position[0]
+def _swap(lines: Floats, given: Integers, *arrays: Floats) -> None:
     for number in range(len(arrays)):
-        position[0] = _swap_flat(rings[number], start, arrays[number].reshape(-1))
+        delay(lines[number], given[0], arrays[number].reshape(-1))
+    given[0] += arrays[0].size
 
 
 class DelayLines:
@@ -38,8 +42,8 @@ class DelayLines:
     """
 
     def __init__(self, length: int, width: int, fills: Sequence[float]) -> None:
-        rings = np.repeat(np.array(fills, np.float64)[:, None], length * width, axis=1)
-        self.shift = partial(_swap, rings, np.zeros(1, np.int64))
+        lines = np.array([delay_line(length, width, float(each)) for each in fills])
+        self.shift = partial(_swap, lines, np.zeros(1, np.int64))
         self.shift(*(np.empty((0, width)) for _ in fills))  # Compiles.
 
 

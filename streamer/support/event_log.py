@@ -4,7 +4,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from streamer.support.compiled import ROW_LENGTH, Floats, allocate, helper
+from streamer.support.compiled import Floats, helper
+from streamer.support.state import ROW_LENGTH, allocate
 
 _SLOTS = 256  # One for each sample of a block, after which the cascade collects.
 

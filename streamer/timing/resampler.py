@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamer.support.compiled import Floats, kernel
+from streamer.support.history import History
 
 _HALF_WIDTH = 6  # In samples of the slower of the two streams.
 _CUTOFF = 0.9  # Of its Nyquist frequency.
@@ -52,29 +53,21 @@ class Resampler:
         self._stretch = max(rate_hz / target_hz, 1.0)
         self.look_ahead_s = _HALF_WIDTH * self._stretch / rate_hz
         self._held = math.ceil(held_s * rate_hz)
-        self._times_s = np.empty(3 * self._held)
-        self._values = np.empty((3 * self._held, width))
-        self._count = 0
+        self._times_s, self._values = History(self._held), History(self._held, width)
 
     @property
     def newest_s(self) -> float:
-        return float(self._times_s[self._count - 1]) if self._count else -math.inf
+        return float(self._times_s.rows[-1]) if len(self._times_s.rows) else -math.inf
 
     def append(self, times_s: Floats, values: Floats) -> None:
         times_s, values = times_s[-self._held :], values[-self._held :]
         if times_s[0] < self.newest_s - self.look_ahead_s:  # Time has gone back.
-            self._count = 0
-        if self._count + len(times_s) > len(self._times_s):
-            kept = slice(self._count - self._held, self._count)
-            self._times_s[: self._held] = self._times_s[kept]
-            self._values[: self._held] = self._values[kept]
-            self._count = self._held
-        rows = slice(self._count, self._count + len(times_s))
-        self._times_s[rows] = np.maximum.accumulate(np.maximum(times_s, self.newest_s))
-        self._values[rows] = values
-        self._count += len(times_s)
+            self._times_s.clear()
+            self._values.clear()
+        self._times_s.append(np.maximum.accumulate(np.maximum(times_s, self.newest_s)))
+        self._values.append(values)
 
     def read(self, wanted_s: Floats) -> Floats:
-        out, held = np.empty((len(wanted_s), self._values.shape[1])), slice(self._count)
-        _read(_TABLE, self._times_s[held], self._values[held], self._stretch, wanted_s, out)
+        out = np.empty((len(wanted_s), self._values.rows.shape[1]))
+        _read(_TABLE, self._times_s.rows, self._values.rows, self._stretch, wanted_s, out)
         return out

@@ -15,6 +15,13 @@ from tests.support.eventful import eventful
 from tests.support.processes import Client, free_port, make_outlet, wait_for
 
 
+def test_the_manuals_cascade_is_kept_between_runs(tmp_path, monkeypatch):
+    code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/bci.md").read_text(), re.S)[1]
+    monkeypatch.chdir(tmp_path)
+    exec(code, names := {})
+    assert names["cascade"].take_events()[0].reason == "flat"
+
+
 def test_events_are_stamped_at_their_onsets_and_the_manuals_client_drops_those_trials(launch):
     labels, signals, _ = eventful()
     source, port = make_outlet("Amp", labels, form="double64"), free_port()

@@ -70,6 +70,13 @@ def test_so_is_one_that_is_noisy_from_the_start(count):
     assert cascade.bad_channels() == {"Fp1": "noisy"}
 
 
+def test_a_published_preset_filters_a_noisy_channel_as_its_paper_would():
+    signals, cascade = scalp(250, 8), Cascade(CAP[:8], 250, "garces-2011")
+    signals[:, 2] += trouble("noise", len(signals), 250, (0, 70))
+    assert cascade.process(signals).artifacts["mains"][-50:, 2].all()
+    assert cascade.bad_channels() == {}
+
+
 def test_it_is_found_against_an_average_reference_too():
     signals = scalp(250, 8)
     signals[:, 2] += trouble("wander", len(signals), 250)

@@ -14,16 +14,17 @@ from streamer.stages.eog._state import (
     UNITS,
     Blinks,
     GateWeights,
-    Rig,
+    Montage,
     Source,
 )
-from streamer.support.compiled import allocate, kernel
+from streamer.support.compiled import kernel
+from streamer.support.state import allocate
 
 
 @kernel
-def step(rigs, weights, sources):
-    run_gate(rigs[0], weights[0], sources[0])
-    rigs[0].frames += 1
+def step(montages, weights, sources):
+    run_gate(montages[0], weights[0], sources[0])
+    montages[0].frames += 1
 
 
 @kernel
@@ -45,7 +46,7 @@ def dense(matrix, values):
 def test_a_gate_is_an_lstm_and_two_dense_layers(network, head):
     own, sources, lags = layers(network), allocate(Source), LOOKAHEADS[head].lags
     own |= {name: own[name][head] for name in ("middle", "last")}
-    rigs, past = allocate(Rig, lags=lags), [np.zeros(UNITS)] * max(lags)
+    montages, past = allocate(Montage, lags=lags), [np.zeros(UNITS)] * max(lags)
     weights, (hidden, cell) = allocate(GateWeights, **own), np.zeros((2, UNITS))
     for features in np.random.default_rng(0).normal(0, 0.7, (200, FEATURES)):
         admit, keep, new, show = np.split(dense(own["recurrent"], np.r_[features, hidden]), 4)
@@ -55,7 +56,7 @@ def test_a_gate_is_an_lstm_and_two_dense_layers(network, head):
         read = np.concatenate([past[-1 - lag] for lag in lags])
         expected = dense(own["last"], np.maximum(dense(own["middle"], read), 0))
         sources["inputs"][0, :FEATURES] = features
-        step(rigs, weights, sources)
+        step(montages, weights, sources)
         np.testing.assert_allclose(sources["outputs"][0], expected, atol=0.02)
 
 

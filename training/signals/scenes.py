@@ -1,4 +1,4 @@
-"""A person in one or two states, wearing one rig, for a minute or so."""
+"""A person in one or two states, wearing one montage, for a minute or so."""
 
 from dataclasses import dataclass
 

@@ -14,8 +14,10 @@ import numpy as np
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 from streamer.stages.bursts._cancel import cancel
 from streamer.stages.bursts._state import GROUP, Band, Clock, Group
-from streamer.support.compiled import Floats, allocate
+from streamer.support.compiled import Floats
+from streamer.support.delay import delay_line
 from streamer.support.event_log import EventLog
+from streamer.support.state import allocate
 
 __all__ = ["BurstsSettings", "BurstsStage"]
 
@@ -82,15 +84,14 @@ class BurstsStage:
         groups = allocate(Group, 2 * stride, first=firsts, stride=stride, members=sizes).reshape(
             2, -1
         )
-        ring = np.zeros((2, len(taps), count))  # With the gaps filled, and as they came.
-        ring[1] = np.nan
         self.event_log = EventLog(("burst",), count)
         self._state = (
             self._clock,
             self._bands,
             groups,
             taps / taps.sum(),
-            ring,
+            np.zeros((len(taps), count)),
+            delay_line(delay, count),
             self.event_log.notes,
         )
 

@@ -5,7 +5,9 @@ import math
 from streamer.stages.bursts._direction import learn_direction, remove_direction
 from streamer.stages.bursts._state import FAST, MIDDLE, SLOW, TINY, Band, Clock
 from streamer.support.compiled import Floats, Records, helper, kernel
+from streamer.support.delay import delay
 from streamer.support.event_log import Notes, note
+from streamer.support.history import row
 
 _WARM_UP_S = 2.0  # Before that, the usual power is not known.
 _USUAL_S = 8.0  # Its median moves by a factor of e in twice this time, so what stays becomes usual.
@@ -15,11 +17,8 @@ _BASELINE_S = 1.0  # Slower drift is left alone.
 _BASELINE_LEAK = 0.15  # So that an electrode's new level is taken over within seconds.
 _LEFT_RATIO = 4.0  # An envelope of EEG lies this far above its median power.
 _PROBE_S = 0.004  # A second difference over it peaks at 125 Hz, far above any response to flicker.
-_CLENCH_RATIOS = (
-    3.5,
-    5.0,
-    12.0,
-)  # The fast band's gate opens from the first, and the others' after it.
+# The fast band's gate opens from the first, and the others' after it.
+_CLENCH_RATIOS = 3.5, 5.0, 12.0
 _CLENCH_RISE_S, _MOST_CLENCH_RATIO = 0.2, 25.0  # So it shuts 0.4 s after the strongest.
 _LASTING_S = 30.0  # Longer than a clench: the usual level has changed.
 _CLENCHED_LEFT_RATIO = 4.0
@@ -29,33 +28,30 @@ _LONGEST_S = 1.0  # Of one event, so that a decoder hears of it in time.
 @helper
 def _split(clock: Clock, bands: Records, taps: Floats, ring: Floats, values: Floats) -> None:
     """Three bands that add up to the delayed signal less its baseline, with no phase shift."""
-    count, length, newest = int(clock.channels), len(taps), int(clock.position)
+    count, length, newest = int(clock.channels), len(taps), int(clock.samples)
     slow, middle, fast = bands[SLOW], bands[MIDDLE], bands[FAST]
+    newest_uv, centre_uv = row(ring, newest), row(ring, newest - length // 2)
     lag = max(round(_PROBE_S * clock.rate_hz), 1)
-    before_uv, earlier_uv = ring[0, (newest - lag) % length], ring[0, (newest - 2 * lag) % length]
+    before_uv, earlier_uv = row(ring, newest - lag), row(ring, newest - 2 * lag)
     for channel in range(count):
-        ring[1, newest, channel] = value = values[channel]
-        value = math.nan if clock.is_spared[channel] else value
+        value = math.nan if clock.is_spared[channel] else values[channel]
         if not (clock.seen_s[channel] or math.isnan(value)):
-            ring[0, :, channel] = clock.baseline_uv[channel] = clock.last_uv[channel] = value
+            ring[:, channel] = clock.baseline_uv[channel] = clock.last_uv[channel] = value
         clock.last_uv[channel] = last_uv = clock.last_uv[channel] if math.isnan(value) else value
         fast.probe_uv[channel] = last_uv - 2 * before_uv[channel] + earlier_uv[channel]
         clock.seen_s[channel] += clock.step_s * (not math.isnan(value))
-        ring[0, newest, channel] = clock.last_uv[channel]
+        newest_uv[channel] = last_uv
         slow.value_uv[channel] = middle.value_uv[channel] = 0.0
     for age in range(length):
-        past, tap = ring[0, (newest - age) % length], taps[age]
+        past, tap = row(ring, newest - age), taps[age]
         for channel in range(count):
             slow.value_uv[channel] += past[channel]
             middle.value_uv[channel] += tap * past[channel]
-    centre = (newest - length // 2) % length
     for channel in range(count):
         mean_uv, smooth_uv = slow.value_uv[channel] / length, middle.value_uv[channel]
         slow.value_uv[channel] = slow.probe_uv[channel] = mean_uv - clock.baseline_uv[channel]
         middle.value_uv[channel] = middle.probe_uv[channel] = smooth_uv - mean_uv
-        fast.value_uv[channel] = ring[0, centre, channel] - smooth_uv
-        values[channel] = ring[1, centre, channel]
-    clock.position = (newest + 1) % length
+        fast.value_uv[channel] = centre_uv[channel] - smooth_uv
 
 
 @helper
@@ -121,7 +117,7 @@ def _shrink(clock: Clock, band: Band) -> None:
 
 
 @helper
-def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: int) -> None:
+def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, lag: int) -> None:
     count, is_open = int(clock.channels), False
     for channel in range(count):
         gate = max(bands[SLOW].gate[channel], bands[FAST].gate[channel], clock.clench[channel])
@@ -131,7 +127,7 @@ def _watch(clock: Clock, bands: Records, groups: Records, notes: Notes, delay: i
         is_open |= group.gate > 0.5 and clock.burst_onset_samples >= 0
         is_open |= gate > (0.9 if clock.burst_onset_samples < 0 else 0.5)
         clock.is_in_burst[channel] = 1.0 if gate > 0.5 else clock.is_in_burst[channel]
-    onset, now = clock.burst_onset_samples, notes.now_samples - delay
+    onset, now = clock.burst_onset_samples, notes.now_samples - lag
     if onset >= 0 and (not is_open or now - onset >= _LONGEST_S * clock.rate_hz):
         slot = note(notes, 0, onset, now - onset, count)
         for channel in range(count):
@@ -172,14 +168,18 @@ def cancel(
     groups: Records,
     taps: Floats,
     ring: Floats,
+    line: Floats,
     logs: Records,
     signals: Floats,
     artifact: Floats,
 ) -> None:
+    """`ring` holds the input with its gaps filled, and `line` delays it as it came."""
     clock, notes = clocks[0], logs[0]
     for sample in range(len(signals)):
         values, found = signals[sample], artifact[sample]
         _split(clock, bands, taps, ring, values)
+        delay(line, int(clock.samples) * len(found), values[: len(found)])
+        clock.samples += 1
         for index in range(len(bands)):
             _open_gates(clock, bands[index])
         _follow_clench(clock, bands[FAST])

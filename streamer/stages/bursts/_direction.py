@@ -6,8 +6,10 @@ For a single electrode, that leaves what the other channels predict there.
 
 import math
 
-from streamer.stages.bursts._state import TINY, Band, Clock, Group
+from streamer.stages.bursts._state import GROUP, TINY, Band, Clock, Group
 from streamer.support.compiled import Floats, helper
+from streamer.support.lanes import lanes, store
+from streamer.support.solver import invert, multiply
 
 _MEMORY_S = 30.0  # Hundreds of independent values, and less than a task lasts.
 _LOADING = 0.03  # For duplicated channels, or an average reference.
@@ -17,46 +19,22 @@ _LEAST_LEARNT_S = 4.0  # Before that, the covariance cannot tell what is odd.
 _ODD_RELEASE_S = 0.25  # Bridges the zero crossings of a slow swing.
 _LASTING_S = 10.0  # Longer than a burst.
 _FILLED_Z = 2.5
-_FACTOR_FRAMES = 25
+_INVERSE_FRAMES = 25
 
 
 @helper
-def _factorise(clock: Clock, group: Group) -> None:
+def _invert(clock: Clock, group: Group) -> None:
     loading = _LOADING + 1 / (group.frames * clock.frame_s + 0.1)
     for row in range(int(group.members)):
-        for column in range(row + 1):
-            value = group.covariance[row, column]
-            for inner in range(column):
-                value -= group.factor[row, inner] * group.factor[column, inner]
-            if column < row:
-                group.factor[row, column] = value * group.factor[column, column]
-            else:
-                group.factor[row, row] = 1 / math.sqrt(max(value, 0.0) + loading)
+        store(group.precision[row], lanes(group.covariance[row], GROUP))
+        group.precision[row, row] += loading
+    invert(group.precision[:], int(group.members), GROUP)
 
 
 @helper
-def _whiten(group: Group, values: Floats) -> float:
-    """Solve L filter = values, and return the squared length."""
-    length = TINY
-    for row in range(int(group.members)):
-        value = values[row]
-        for column in range(row):
-            value -= group.factor[row, column] * group.filter[column]
-        group.filter[row] = value = value * group.factor[row, row]
-        length += value * value
-    return length
-
-
-@helper
-def _aim(group: Group) -> None:
-    count, length = int(group.members), _whiten(group, group.direction)
-    for row in range(count - 1, -1, -1):
-        value = group.filter[row]
-        for below in range(row + 1, count):
-            value -= group.factor[below, row] * group.filter[below]
-        group.filter[row] = value * group.factor[row, row]
-    for row in range(count):
-        group.filter[row] /= length
+def _squared_distance(group: Group, values: Floats) -> float:
+    """Mahalanobis's. It leaves inv(C) values in the filter."""
+    return TINY + multiply(group.precision[:], values, group.filter[:], int(group.members), GROUP)
 
 
 @helper
@@ -68,10 +46,10 @@ def learn_direction(clock: Clock, band: Band, group: Group, allowed: float) -> N
         group.scale_uv[row] = math.sqrt(band.usual_uv2[channel]) + 1e-30
         group.values[row] = band.value_uv[channel] / group.scale_uv[row]
         along += group.values[row] * group.direction[row]
-    if (clock.frames + group.first) % _FACTOR_FRAMES == 0 or not group.factor[0, 0]:
-        _factorise(clock, group)
+    if (clock.frames + group.first) % _INVERSE_FRAMES == 0 or not group.precision[0, 0]:
+        _invert(clock, group)
     # A burst is unlike the brain across the channels long before it is large in any.
-    ratio = _whiten(group, group.values) / (count + _FEW_CHANNELS) / band.odd_ratio
+    ratio = _squared_distance(group, group.values[:]) / (count + _FEW_CHANNELS) / band.odd_ratio
     ratio *= group.frames * clock.frame_s > _LEAST_LEARNT_S
     group.envelope = max(
         group.envelope * (1 - clock.frame_s / _ODD_RELEASE_S), min(ratio, 10.0), TINY
@@ -87,15 +65,18 @@ def learn_direction(clock: Clock, band: Band, group: Group, allowed: float) -> N
         weight = math.copysign(math.sqrt(weight), along)
         for row in range(count):
             group.direction[row] = keep * group.direction[row] + weight * group.values[row]
-        _aim(group)
+        length = _squared_distance(group, group.direction[:])
+        for row in range(count):
+            group.filter[row] /= length
         return
     group.frames = min(group.frames + 1, _MEMORY_S / clock.frame_s)
     for row in range(count):
         group.direction[row] = group.filter[row] = 0.0
         group.values[row] = min(max(group.values[row], -6.0), 6.0)
-        for column in range(row + 1):
-            change = group.values[row] * group.values[column] - group.covariance[row, column]
-            group.covariance[row, column] += change / group.frames
+    for row in range(count):
+        before = lanes(group.covariance[row], GROUP)
+        change = group.values[row] * lanes(group.values, GROUP) - before
+        store(group.covariance[row], before + change * (1 / group.frames))
 
 
 @helper

@@ -9,7 +9,6 @@ The other stages' references are cleaned too, or an eye lead would bring its hea
 """
 
 import math
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -18,7 +17,9 @@ from streamer.signals.channels import ReferenceRole
 from streamer.stages.base import CorrectsFrom, Layout, Stage, StageSettings, StageState, StageStatus
 from streamer.stages.ecg import _state
 from streamer.stages.ecg._cancel import cancel
-from streamer.support.compiled import Floats, Records, allocate, follow_share
+from streamer.support.compiled import Floats, Records, follow_share
+from streamer.support.delay import delay_line
+from streamer.support.state import allocate
 
 __all__ = ["EcgSettings", "EcgStage"]
 
@@ -76,26 +77,29 @@ class EcgSettings(StageSettings):
 
 def _heart(layout: Layout, can_use_eeg: bool) -> Records:
     hearts, leads = allocate(_state.Heart), layout.reference_columns
-    rig, template, lead = (hearts[0][part] for part in ("rig", "template", "lead"))
-    rig["step_s"] = 1 / layout.rate_hz
-    rig["frame_samples"] = math.ceil(layout.rate_hz / _state.MOST_FRAME_RATE_HZ)
-    rig["frame_s"] = frame_s = rig["frame_samples"] / layout.rate_hz
-    rig["peak"], rig["reach"] = round(_state.BEFORE_S / frame_s), round(_state.QRS_S / frame_s)
-    rig["points"] = rig["peak"] + round(_state.AFTER_S / frame_s)
-    rig["eeg_count"], rig["can_use_eeg"] = layout.eeg_count, can_use_eeg
-    rig["lead_count"], rig["lead_columns"][: len(leads)] = len(leads), leads
-    rig["is_enabled"], rig["last_uv"], rig["level_uv"] = 1.0, np.nan, np.nan
-    rig["is_enabled"][[*layout.spared_channels, *leads]] = 0.0
+    montage, template, lead = (hearts[0][part] for part in ("montage", "template", "lead"))
+    montage["step_s"] = 1 / layout.rate_hz
+    montage["frame_samples"] = math.ceil(layout.rate_hz / _state.MOST_FRAME_RATE_HZ)
+    montage["frame_s"] = frame_s = montage["frame_samples"] / layout.rate_hz
+    montage["peak"], montage["reach"] = (
+        round(_state.BEFORE_S / frame_s),
+        round(_state.QRS_S / frame_s),
+    )
+    montage["points"] = montage["peak"] + round(_state.AFTER_S / frame_s)
+    montage["eeg_count"], montage["can_use_eeg"] = layout.eeg_count, can_use_eeg
+    montage["lead_count"], montage["lead_columns"][: len(leads)] = len(leads), leads
+    montage["is_enabled"], montage["last_uv"], montage["level_uv"] = 1.0, np.nan, np.nan
+    montage["is_enabled"][[*layout.spared_channels, *leads]] = 0.0
     before, after = (round(each / frame_s) for each in _state.TEMPLATE_S)
-    rig["first"], rig["width"] = rig["peak"] - before, (width := before + after)
+    montage["first"], montage["width"] = montage["peak"] - before, (width := before + after)
     template["harmonics"] = count = max(min(_state.HARMONICS, width), 0)
     cosines = np.cos(np.outer(np.arange(count), np.pi * (np.arange(width) + 0.5)) / width)
     template["cosines"][:count, :width] = cosines
     template["sines"][1:count, :width] = 2 * cosines[1:].cumsum(1) / width  # Without the trend.
     ratios = (np.arange(count) / (2 * width * frame_s * _QRS_HZ)) ** 2
     template["spectrum"][:count] = ratios / (1 + ratios) ** 2
-    since_s = (np.arange(_state.POINTS) + 1 - rig["peak"]) * frame_s
-    taper = np.interp(since_s[int(rig["first"]) :][:width], _TAPER_S, [0, 1, 1, 0])
+    since_s = (np.arange(_state.POINTS) + 1 - montage["peak"]) * frame_s
+    taper = np.interp(since_s[int(montage["first"]) :][:width], _TAPER_S, [0, 1, 1, 0])
     template["taper"][:width], template["crowding"] = taper, _CROWDING
     template["after_window"] = np.interp(since_s, _AFTER_WAVE_S, [0, 1, 1, 0])
     lead["baseline_share"] = follow_share(_BASELINE_HZ, layout.rate_hz)
@@ -111,24 +115,28 @@ class EcgStage:
         can_use_eeg, columns = without_lead and _can_use_eeg(layout), layout.column_count
         hearts = _heart(layout, can_use_eeg)
         self._lacks_lookahead = without_lead and not (can_use_eeg or layout.has_intracranial)
-        self._rig, self._tracker, self._template, self._lead = (
-            hearts[0][part] for part in ("rig", "tracker", "template", "lead")
+        self._montage, self._tracker, self._template, self._lead = (
+            hearts[0][part] for part in ("montage", "tracker", "template", "lead")
         )
-        frames = min(round(_HISTORY_S / self._rig["frame_s"]), _state.HISTORY)
+        frames = min(round(_HISTORY_S / self._montage["frame_s"]), _state.HISTORY)
         self._past = np.full((frames, columns), np.nan)
-        self._complexes_uv = np.zeros((int(self._rig["width"]) + 1, columns))
-        line = np.full((self.delay_samples + 1, columns), np.nan)
-        self._cancel = partial(cancel, hearts, self._past, self._complexes_uv, line)
+        self._complexes_uv = np.zeros((int(self._montage["width"]) + 1, columns))
+        self._state = (
+            hearts,
+            self._past,
+            self._complexes_uv,
+            delay_line(self.delay_samples, columns),
+        )
 
     def process(self, signals: Floats, artifact: Floats) -> None:
-        self._cancel(signals, artifact)
+        cancel(*self._state, signals, artifact)
 
     def skip(self, sample_count: int) -> None:
-        rig, tracker = self._rig, self._tracker
-        rig["level_uv"] = rig["last_uv"] = np.nan
+        montage, tracker = self._montage, self._tracker
+        montage["level_uv"] = montage["last_uv"] = np.nan
         interval = max(int(tracker["interval"]), 1)
         tracker["chance"] = (np.arange(_state.AGES) < interval) / interval
-        is_held = tracker["likely_ages"] > rig["peak"] if self.delay_samples else False
+        is_held = tracker["likely_ages"] > montage["peak"] if self.delay_samples else False
         tracker["likely_chances"] *= is_held
         tracker["recent_count"] = self._lead["fade"] = 0.0
 
@@ -137,15 +145,15 @@ class EcgStage:
         self._complexes_uv[:, channel] = 0.0
 
     def recent_beats(self) -> list[int]:
-        rig, tracker = self._rig, self._tracker
+        montage, tracker = self._montage, self._tracker
         frames = tracker["recent"][: int(tracker["recent_count"] * tracker["is_sure"])]
-        return [round(each) for each in (frames + rig["peak"] - 0.5) * rig["frame_samples"]]
+        return [round(each) for each in (frames + montage["peak"] - 0.5) * montage["frame_samples"]]
 
     def status(self) -> StageStatus:
-        rig, tracker, layout = self._rig, self._tracker, self._layout
+        montage, tracker, layout = self._montage, self._tracker, self._layout
         is_on_lead = bool(tracker["is_sure"] and tracker["is_on_lead"])
-        is_missing = bool((rig["missing_s"][list(layout.reference_columns)] > 0.5).all())
-        is_late = rig["frames"] * rig["frame_s"] > _PATIENCE_S
+        is_missing = bool((montage["missing_s"][list(layout.reference_columns)] > 0.5).all())
+        is_late = montage["frames"] * montage["frame_s"] > _PATIENCE_S
         problem = None
         if layout.reference_columns and is_late and not is_on_lead:
             why = "is missing or flat" if is_missing else "shows no heartbeat above its noise"
@@ -154,14 +162,14 @@ class EcgStage:
         if self._lacks_lookahead and is_missing:
             problem = f"{problem}; {_TOO_LITTLE}" if problem else _TOO_LITTLE
         source: CorrectsFrom | None = "leads" if is_on_lead or not is_missing else None
-        if rig["can_use_eeg"] and not is_on_lead and (is_missing or is_late):
+        if montage["can_use_eeg"] and not is_on_lead and (is_missing or is_late):
             source = "eeg"
         if not tracker["is_sure"]:
             needs_lead = bool(layout.reference_columns) or self._lacks_lookahead
             is_lacking = needs_lead and (is_missing or is_late)
             state: StageState = "no_reference" if is_lacking else "idle"
             return StageStatus(state, corrects_from=source, problem=problem)
-        count, rate_bpm = layout.eeg_count, float(60 / (tracker["interval"] * rig["frame_s"]))
+        count, rate_bpm = layout.eeg_count, float(60 / (tracker["interval"] * montage["frame_s"]))
         is_skipping = tracker["missed"] > 0.5 or rate_bpm > _FASTEST_BPM
         is_active = (
             self._template["lead_share"][:count].any() or self._complexes_uv[:, :count].any()

@@ -5,8 +5,9 @@ The rest is believed only while it is small, so the lead's own noise stays out o
 
 import math
 
-from streamer.stages.ecg._state import ORDER, TINY, Lead, Rig
+from streamer.stages.ecg._state import ORDER, TINY, Lead, Montage
 from streamer.support.compiled import Floats, helper
+from streamer.support.history import row
 
 _MEMORY_BEATS = 30.0  # Several breaths, and yet it follows a change of posture.
 # Noise halves the trust in the rest at these shares of the beat's height. Between the complexes the
@@ -19,31 +20,33 @@ _WAVE_S = 0.025  # P and T waves are smooth over this time, and a tone in the le
 
 
 @helper
-def learn_lead(rig: Rig, past: Floats, lead: Lead, column: int, frame: float) -> None:
-    misfit_uv2, points, frame = TINY, int(rig.points) + ORDER, frame - ORDER
+def learn_lead(montage: Montage, past: Floats, lead: Lead, column: int, frame: float) -> None:
+    misfit_uv2, points, frame = TINY, int(montage.points) + ORDER, frame - ORDER
     for point in range(points):
-        misfit_uv2 += (past[int(frame + point) % len(past), column] - lead.steps_uv[point]) ** 2
+        misfit_uv2 += (row(past, frame + point)[column] - lead.steps_uv[point]) ** 2
     if math.isnan(misfit_uv2):
         return
     weight = 1.0 if lead.beats < 2 else min(1.5 * lead.misfit_uv2 / misfit_uv2, 1.0)
     lead.misfit_uv2 += (0.1 * weight if lead.beats >= 2 else 1.0) * (misfit_uv2 - lead.misfit_uv2)
     lead.beats = min(lead.beats + weight, _MEMORY_BEATS)
     for point in range(points):
-        step_uv = past[int(frame + point) % len(past), column]
+        step_uv = row(past, frame + point)[column]
         lead.steps_uv[point] += weight / lead.beats * (step_uv - lead.steps_uv[point])
 
 
 @helper
-def shape_beat(rig: Rig, lead: Lead, interval: float, levels_uv: Floats) -> None:
+def shape_beat(montage: Montage, lead: Lead, interval: float, levels_uv: Floats) -> None:
     """The beat ends where the next one begins. `levels_uv` is scratch space."""
-    points, reach, level_uv = int(rig.points), int(_WAVE_S / rig.frame_s), 0.0
+    points, reach, level_uv = int(montage.points), int(_WAVE_S / montage.frame_s), 0.0
     for point in range(points):
         level_uv += lead.steps_uv[ORDER + point]
         levels_uv[point] = level_uv
-    first = int(max(rig.peak - 0.32 * interval, 0.0))
-    last, low_uv, high_uv = int(min(rig.peak + 0.66 * interval, points - 1)), 0.0, 0.0
+    first = int(max(montage.peak - 0.32 * interval, 0.0))
+    last, low_uv, high_uv = int(min(montage.peak + 0.66 * interval, points - 1)), 0.0, 0.0
     for point in range(points):
-        span = min(max(int(abs(point - rig.peak) - rig.reach), 0), reach, point, points - 1 - point)
+        span = min(
+            max(int(abs(point - montage.peak) - montage.reach), 0), reach, point, points - 1 - point
+        )
         total_uv = 0.0
         for near in range(point - span, point + span + 1):
             total_uv += levels_uv[near]
@@ -71,22 +74,22 @@ def clarity(lead: Lead) -> float:
 
 
 @helper
-def denoise(rig: Rig, lead: Lead, value_uv: float, beat_uv: float, inside: float) -> float:
+def denoise(montage: Montage, lead: Lead, value_uv: float, beat_uv: float, inside: float) -> float:
     """The mean beat, and as much of the rest as can be trusted. `inside` is 1 in a complex."""
     if math.isnan(value_uv):
-        lead.fade = max(lead.fade - rig.step_s / _FADE_S, 0.0)
+        lead.fade = max(lead.fade - montage.step_s / _FADE_S, 0.0)
         return beat_uv + lead.fade * lead.value_uv
     if not lead.fade:  # It may resume inside a beat, so its level is in doubt.
         lead.baseline_uv, lead.slow_uv2 = value_uv - beat_uv, 0.1 * lead.size_uv**2
         lead.drift_uv = lead.slow_rest_uv = 0.0
-    lead.fade = min(lead.fade + rig.step_s / _FADE_S, 1.0)
+    lead.fade = min(lead.fade + montage.step_s / _FADE_S, 1.0)
     lead.baseline_uv += lead.baseline_share * (value_uv - beat_uv - lead.baseline_uv)
     rest_uv = value_uv - beat_uv - lead.baseline_uv
     lead.drift_uv += lead.baseline_share / 2 * (rest_uv - lead.drift_uv)  # One pole passes breaths.
     rest_uv -= lead.drift_uv
     lead.slow_rest_uv += lead.slow_share * (rest_uv - lead.slow_rest_uv)
     fast_uv, limit_uv2 = rest_uv - lead.slow_rest_uv, 0.1 * lead.size_uv**2
-    follow = (1 - inside) * rig.step_s / _NOISE_S
+    follow = (1 - inside) * montage.step_s / _NOISE_S
     lead.slow_uv2 += follow * (min(lead.slow_rest_uv**2, limit_uv2) - lead.slow_uv2)
     lead.fast_uv2 += follow * (min(fast_uv**2, limit_uv2) - lead.fast_uv2)
     if abs(fast_uv) > 1.5 * lead.size_uv:  # Larger than a beat: distrust at once.

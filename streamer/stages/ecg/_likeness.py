@@ -2,7 +2,7 @@
 
 import math
 
-from streamer.stages.ecg._state import TINY, Rig, Template
+from streamer.stages.ecg._state import TINY, Montage, Template
 from streamer.support.compiled import Floats, helper
 
 LEAST_BEATS = 10
@@ -26,7 +26,7 @@ def is_regular(beats: Floats, interval: float) -> bool:
 
 
 @helper
-def is_clocked(rig: Rig, beats: Floats, interval: float) -> bool:
+def is_clocked(montage: Montage, beats: Floats, interval: float) -> bool:
     """Stimuli come more regularly: they lie on a line through a late one and an early one."""
     for late in range(3):
         for early in range(len(beats) - 3, len(beats)):
@@ -36,24 +36,24 @@ def is_clocked(rig: Rig, beats: Floats, interval: float) -> bool:
             period, on_time = (beats[late] - beats[early]) / max(periods, 1), 0
             for beat in range(len(beats)):
                 lag = beats[late] - beats[beat]
-                on_time += abs(lag - period * round(lag / period)) <= 1 + _CLOCK_S / rig.frame_s
+                on_time += abs(lag - period * round(lag / period)) <= 1 + _CLOCK_S / montage.frame_s
             if on_time >= _CLOCKED_SHARE * len(beats):
                 return True
     return False
 
 
 @helper
-def qrs_height_uv(rig: Rig, steps_uv: Floats) -> float:
+def qrs_height_uv(montage: Montage, steps_uv: Floats) -> float:
     """0 unless it is brief, between level segments. A discharge is broad, or has a slow wave."""
-    first, width, trend_uv, level_uv = int(rig.first), int(rig.width), 0.0, 0.0
+    first, width, trend_uv, level_uv = int(montage.first), int(montage.width), 0.0, 0.0
     for point in range(first, first + width):
         trend_uv += steps_uv[point] / width
     low_uv, high_uv, side_uv, bowl_uv, step_uv = 0.0, 0.0, 0.0, 0.0, 0.0
-    near = round(_BRIEF_S / rig.frame_s)
+    near = round(_BRIEF_S / montage.frame_s)
     for point in range(first, first + width):
         level_uv += steps_uv[point] - trend_uv
         low_uv, high_uv = min(low_uv, level_uv), max(high_uv, level_uv)
-        away = abs(point + 1 - rig.peak)
+        away = abs(point + 1 - montage.peak)
         side_uv = max(side_uv, abs(level_uv) * (away >= near))
         bowl_uv += level_uv / 2 * ((away == near) - (away == 2 * near))
         step_uv += steps_uv[point] * min(max(3 - away / near, 0.0), 1.0)
@@ -62,12 +62,12 @@ def qrs_height_uv(rig: Rig, steps_uv: Floats) -> float:
 
 
 @helper
-def has_a_hearts_field(rig: Rig, template: Template) -> bool:
+def has_a_hearts_field(montage: Montage, template: Template) -> bool:
     """The heart is far away, so most channels show it, and no slow wave follows it."""
-    heights_uv, count, near = template.scratch[0], 0, round(_BRIEF_S / rig.frame_s)
+    heights_uv, count, near = template.scratch[0], 0, round(_BRIEF_S / montage.frame_s)
     largest_uv, heights_uv2, after_uv2, broad = 0.0, TINY, 0.0, 0
-    for column in range(int(rig.eeg_count)):
-        low_uv, high_uv, middle = math.inf, -math.inf, int(rig.peak - rig.first)
+    for column in range(int(montage.eeg_count)):
+        low_uv, high_uv, middle = math.inf, -math.inf, int(montage.peak - montage.first)
         for point in range(middle - near, middle + near):
             level_uv = 0.0
             for harmonic in range(int(template.harmonics)):

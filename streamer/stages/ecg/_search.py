@@ -7,7 +7,7 @@ that train's mean is the next filter.
 import math
 
 from streamer.stages.ecg._likeness import is_regular
-from streamer.stages.ecg._state import ORDER, TINY, Rig, Search, Whitener
+from streamer.stages.ecg._state import ORDER, TINY, Montage, Search, Whitener
 from streamer.stages.ecg._tracker import SHORTEST_S, interval_chance
 from streamer.stages.ecg._whitening import correlate, fit_whitener, whiten
 from streamer.support.compiled import Floats, helper
@@ -49,11 +49,11 @@ def _match(search: Search, count: int, width: int) -> None:
 
 
 @helper
-def _try_seed(rig: Rig, whitener: Whitener, search: Search, count: int, seed: int) -> float:
+def _try_seed(montage: Montage, whitener: Whitener, search: Search, count: int, seed: int) -> float:
     """Returns how far the matches stand out, with the sign that they have."""
-    width, before = int(2 * rig.reach), 0.0
+    width, before = int(2 * montage.reach), 0.0
     for point in range(width):
-        place = (point + 1 - rig.reach) * rig.frame_s / max(_WIDTH_S, 0.7 * rig.frame_s)
+        place = (point + 1 - montage.reach) * montage.frame_s / max(_WIDTH_S, 0.7 * montage.frame_s)
         level = math.exp(-(place**2) / 2) * (place if seed else 1.0)
         search.mean_uv[point], before = level - before, level
     whiten(whitener, search.mean_uv[:], search.filter[:], width)
@@ -65,10 +65,10 @@ def _try_seed(rig: Rig, whitener: Whitener, search: Search, count: int, seed: in
 
 
 @helper
-def _list_candidates(rig: Rig, search: Search, count: int, sign: float) -> int:
+def _list_candidates(montage: Montage, search: Search, count: int, sign: float) -> int:
     """Also finds the beats' size, from the highest match in each 1.5 s."""
-    match, found, block = search.match, 0, int(1.5 / rig.frame_s)
-    total, reach = 0.0, max(int(0.03 / rig.frame_s), 1)
+    match, found, block = search.match, 0, int(1.5 / montage.frame_s)
+    total, reach = 0.0, max(int(0.03 / montage.frame_s), 1)
     for at in range(count):
         match[at] *= sign
     for start in range(0, count - block + 1, block):
@@ -77,7 +77,7 @@ def _list_candidates(rig: Rig, search: Search, count: int, sign: float) -> int:
             top = max(top, match[at])
         total += math.log(top)
     search.size_z = 0.9 * math.exp(total / (count // block))
-    for at in range(int(rig.peak) + ORDER, count - int(rig.width)):
+    for at in range(int(montage.peak) + ORDER, count - int(montage.width)):
         is_top = match[at] > max(_CANDIDATE_Z, 0.4 * search.size_z)
         for near in range(at - reach, at + reach + 1 if is_top else 0):
             is_top &= match[near] < match[at] or near == at
@@ -87,9 +87,13 @@ def _list_candidates(rig: Rig, search: Search, count: int, sign: float) -> int:
 
 
 @helper
-def _find_interval(rig: Rig, search: Search, found: int) -> None:
+def _find_interval(montage: Montage, search: Search, found: int) -> None:
     """The shortest interval that is nearly as common among the candidates as any."""
-    pairs, shortest, longest = search.pairs, SHORTEST_S / rig.frame_s, _LONGEST_S / rig.frame_s
+    pairs, shortest, longest = (
+        search.pairs,
+        SHORTEST_S / montage.frame_s,
+        _LONGEST_S / montage.frame_s,
+    )
     for lag in range(len(pairs)):
         pairs[lag] = 0.0
     for later in range(found):
@@ -109,15 +113,15 @@ def _find_interval(rig: Rig, search: Search, found: int) -> None:
 
 
 @helper
-def _pick_train(rig: Rig, search: Search, found: int) -> None:
+def _pick_train(montage: Montage, search: Search, found: int) -> None:
     size_z, best, count = min(search.size_z, 8.0), 0, 0
     for later in range(found):
         score, previous = 0.0, -1
         for earlier in range(later - 1, -1, -1):
             lag = search.frame[later] - search.frame[earlier]
-            if lag * rig.frame_s >= SHORTEST_S and search.score[earlier] > score:
+            if lag * montage.frame_s >= SHORTEST_S and search.score[earlier] > score:
                 chance = interval_chance(lag, search.interval, 0.06 * search.interval)
-                total = search.score[earlier] + math.log(chance * 0.012 / rig.frame_s)
+                total = search.score[earlier] + math.log(chance * 0.012 / montage.frame_s)
                 score, previous = (total, earlier) if total > score else (score, previous)
         match = min(search.match[int(search.frame[later])] / search.size_z, 1.5)
         search.score[later], search.previous[later] = score + size_z**2 * (match - 0.5), previous
@@ -139,27 +143,27 @@ def _average(search: Search, values: Floats, offset: int, width: int, mean: Floa
 
 @helper
 def find_beats(
-    rig: Rig, past: Floats, whitener: Whitener, search: Search, count: int, is_lead: bool
+    montage: Montage, past: Floats, whitener: Whitener, search: Search, count: int, is_lead: bool
 ) -> bool:
     """Fills `beats`, newest first, with the frames at which each one's span begins."""
-    if fit_whitener(rig, past, whitener, count) > 0.2:
+    if fit_whitener(montage, past, whitener, count) > 0.2:
         return False
     whiten(whitener, whitener.steps_uv[:], search.match[:], count)
-    _level(search, count, int(1.0 / rig.frame_s))
+    _level(search, count, int(1.0 / montage.frame_s))
     odd, skew = (
-        _try_seed(rig, whitener, search, count, 1),
-        _try_seed(rig, whitener, search, count, 0),
+        _try_seed(montage, whitener, search, count, 1),
+        _try_seed(montage, whitener, search, count, 0),
     )
     if abs(odd) > abs(skew):
-        skew = _try_seed(rig, whitener, search, count, 1)
+        skew = _try_seed(montage, whitener, search, count, 1)
     sign = math.copysign(1.0, skew)
-    least_z, width = _LEAST_LEAD_Z if is_lead else _LEAST_EEG_Z, int(2 * rig.reach)
+    least_z, width = _LEAST_LEAD_Z if is_lead else _LEAST_EEG_Z, int(2 * montage.reach)
     for turn in range(3):
-        found = _list_candidates(rig, search, count, sign)
+        found = _list_candidates(montage, search, count, sign)
         if search.size_z < least_z * (0.5 if is_lead else 0.8):
             return False
-        _find_interval(rig, search, found)
-        _pick_train(rig, search, found)
+        _find_interval(montage, search, found)
+        _pick_train(montage, search, found)
         _average(search, search.white[:], 0, width, search.filter[:])
         if turn < 2:
             _match(search, count, width)
@@ -168,8 +172,8 @@ def find_beats(
     size_z2 = correlate(search.filter[:], search.filter[:], width) - width / max(beats, 1.0)
     search.size_z = math.sqrt(max(size_z2, 0.0))
     is_heart = (
-        beats >= max(3, 0.6 * (count - rig.points) / search.interval) and size_z2 > least_z**2
+        beats >= max(3, 0.6 * (count - montage.points) / search.interval) and size_z2 > least_z**2
     )
     for beat in range(int(beats)):
-        search.beats[beat] += rig.frames - count - rig.peak + rig.reach
+        search.beats[beat] += montage.frames - count - montage.peak + montage.reach
     return is_heart and (is_lead or is_regular(search.beats[: int(beats)], search.interval))

@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from streamer.support.compiled import ROW_LENGTH, Floats, Row
+from streamer.support.compiled import Floats
+from streamer.support.state import ROW_LENGTH, Fixed, Row, Scratch
 
 TINY = 1e-100  # Keeps divisions finite, and decaying values out of the slow denormal range.
 MOST_FRAME_RATE_HZ = 260.0  # A beat holds little above a quarter of it.
@@ -20,15 +21,10 @@ ByAge = Annotated[Floats, (AGES,)]
 ByHarmonic = Annotated[Floats, (HARMONICS, ROW_LENGTH)]
 
 
-class Rig:
-    """The channels, and times in frames. A beat's point 0 is where its span begins."""
-
+class _MontageSettings(Fixed):
     step_s: float
     frame_samples: float
     frame_s: float
-    position: float  # Samples into the frame.
-    samples: float
-    frames: float
     eeg_count: float
     can_use_eeg: float
     peak: float  # The point in the middle of the QRS complex,
@@ -40,32 +36,42 @@ class Rig:
     lead_columns: Row
     is_enabled: Row
 
+
+class _MontageScratch(Scratch):
+    estimate_uv: Row
+
+
+class Montage(_MontageSettings, _MontageScratch):
+    """The channels, and times in frames. A beat's point 0 is where its span begins."""
+
+    position: float  # Samples into the frame.
+    samples: float
+    frames: float
+
     last_uv: Row
     missing_s: Row
     present_s: Row
     sum_uv: Row
     level_uv: Row  # The last frame's mean.
-    estimate_uv: Row
 
 
-class Whitener:
-    """A prediction error filter on one column's steps from frame to frame."""
-
-    column: float
-    taps: Annotated[Floats, (ORDER + 1,)]
+class _WhitenerScratch(Scratch):
     lags: Annotated[Floats, (ORDER + 1,)]
     earlier: Annotated[Floats, (ORDER + 1,)]
-    error_uv2: float
-    power_uv2: float  # Of the column itself, above 0.5 Hz.
     steps_uv: ByFrame
     tapered_uv: ByFrame
 
 
-class Search:
-    """A look for a train of beats in one column's recent past."""
+class Whitener(_WhitenerScratch):
+    """A prediction error filter on one column's steps from frame to frame."""
 
-    due_frame: float
-    turns: float
+    column: float
+    taps: Annotated[Floats, (ORDER + 1,)]
+    error_uv2: float
+    power_uv2: float  # Of the column itself, above 0.5 Hz.
+
+
+class _SearchScratch(Scratch):
     white: ByFrame  # In deviations.
     match: ByFrame  # The matched filter's output, likewise.
     filter: ByPoint
@@ -76,11 +82,22 @@ class Search:
     previous: ByFrame  # and the candidate before it in that train.
     beats: ByAge
     beat_count: float
-    interval: float
     size_z: float
 
 
-class Tracker:
+class Search(_SearchScratch):
+    """A look for a train of beats in one column's recent past."""
+
+    due_frame: float
+    turns: float
+    interval: float
+
+
+class _TrackerScratch(Scratch):
+    moved: ByAge
+
+
+class Tracker(_TrackerScratch):
     """A hidden Markov model, whose state is the age of the last beat."""
 
     is_tracking: float
@@ -104,15 +121,12 @@ class Tracker:
     white_uv: ByPoint  # The whitened beat.
     hazard: ByAge  # The chance that the next beat begins now.
     chance: ByAge  # That the last beat has this age.
-    moved: ByAge
     likely_ages: ByAge  # Of the beats whose probability counts, the last one or earlier ones.
     likely_chances: ByAge
     likely_count: float
 
 
-class Template:
-    """Each column's mean QRS complex, as a cosine series of its steps."""
-
+class _TemplateSettings(Fixed):
     harmonics: float
     cosines: Annotated[Floats, (HARMONICS, POINTS)]
     sines: Annotated[Floats, (HARMONICS, POINTS)]  # Their running sums, scaled to give levels.
@@ -120,27 +134,38 @@ class Template:
     taper: ByPoint
     crowding: float  # The window over the part of it that the complex fills.
     after_window: ByPoint  # On the steps, for the rise from the ST segment to a slow wave.
+
+
+class _TemplateScratch(Scratch):
+    newest_uv: ByHarmonic
+    own_uv: ByHarmonic  # What the lead does not explain.
+    scratch: Annotated[Floats, (2, ROW_LENGTH)]
+
+
+class Template(_TemplateSettings, _TemplateScratch):
+    """Each column's mean QRS complex, as a cosine series of its steps."""
+
     after_uv: Row  # That rise's mean, and the mean's variance.
     after_error_uv2: Row
-    newest_uv: ByHarmonic
     mean_uv: ByHarmonic
     recent_uv: ByHarmonic
     scatter_uv2: ByHarmonic
     precision: ByHarmonic  # Of one beat.
-    own_uv: ByHarmonic  # What the lead does not explain.
     beats: Row
     weight: Row
     correlation: Row
     size_z2: Row  # Of one beat, against the background.
     lead_share: Row
-    scratch: Annotated[Floats, (2, ROW_LENGTH)]
 
 
-class Lead:
-    """The lead in use, as its mean beat and a rest. A `_share` is a one-pole filter's step."""
-
+class _LeadSettings(Fixed):
     baseline_share: float
     slow_share: float
+
+
+class Lead(_LeadSettings):
+    """The lead in use, as its mean beat and a rest. A `_share` is a one-pole filter's step."""
+
     fade: float
     beats: float
     misfit_uv2: float  # Of the usual beat.
@@ -158,7 +183,7 @@ class Lead:
 class Heart:
     """One record, since every array that a kernel is given costs time."""
 
-    rig: Rig
+    montage: Montage
     search: Search
     tracker: Tracker
     template: Template

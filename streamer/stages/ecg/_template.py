@@ -6,8 +6,9 @@ variance of its own, and generalised least squares needs no matrix.
 
 import math
 
-from streamer.stages.ecg._state import ORDER, TINY, Rig, Template
+from streamer.stages.ecg._state import ORDER, TINY, Montage, Template
 from streamer.support.compiled import Floats, helper
+from streamer.support.history import row
 
 _MEMORY_BEATS = 300.0  # A sleeper keeps one posture for minutes.
 _AFTER_BEATS = 60.0
@@ -20,14 +21,14 @@ _POOLED_SHARE = 0.25
 
 
 @helper
-def _analyse(rig: Rig, past: Floats, template: Template, frame: float) -> None:
-    first, columns = int(frame + rig.first), past.shape[1]
+def _analyse(montage: Montage, past: Floats, template: Template, frame: float) -> None:
+    first, columns = int(frame + montage.first), past.shape[1]
     for harmonic in range(int(template.harmonics)):
         newest_uv = template.newest_uv[harmonic]
         for column in range(columns):
             newest_uv[column] = 0.0
-    for point in range(int(rig.width)):
-        steps_uv = past[(first + point) % len(past)]
+    for point in range(int(montage.width)):
+        steps_uv = row(past, first + point)
         for harmonic in range(int(template.harmonics)):
             weight = template.cosines[harmonic, point]
             for column in range(columns):
@@ -35,12 +36,12 @@ def _analyse(rig: Rig, past: Floats, template: Template, frame: float) -> None:
 
 
 @helper
-def _learn_after_wave(rig: Rig, past: Floats, template: Template, frame: float) -> None:
-    rise_uv, columns = template.scratch[0], int(rig.eeg_count)
+def _learn_after_wave(montage: Montage, past: Floats, template: Template, frame: float) -> None:
+    rise_uv, columns = template.scratch[0], int(montage.eeg_count)
     for column in range(columns):
         rise_uv[column] = 0.0
-    for point in range(int(rig.peak), int(rig.points) if rig.can_use_eeg else 0):
-        steps_uv, weight = past[int(frame + point) % len(past)], template.after_window[point]
+    for point in range(int(montage.peak), int(montage.points) if montage.can_use_eeg else 0):
+        steps_uv, weight = row(past, frame + point), template.after_window[point]
         for column in range(columns if weight else 0):
             rise_uv[column] += weight * steps_uv[column]
     for column in range(columns):
@@ -76,9 +77,9 @@ def _follow_correlation(template: Template, columns: int) -> None:
 
 
 @helper
-def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None:
+def learn_beat(montage: Montage, past: Floats, template: Template, frame: float) -> None:
     """A beat counts for less in a column where something else happened at that time."""
-    _analyse(rig, past, template, frame)
+    _analyse(montage, past, template, frame)
     count, columns, misfit = int(template.harmonics), past.shape[1], template.scratch[0]
     for column in range(columns):
         misfit[column] = 0.0
@@ -93,7 +94,7 @@ def learn_beat(rig: Rig, past: Floats, template: Template, frame: float) -> None
         weight = 1.0 if beats < 4 else min(3.0 / (misfit[column] + TINY), 1.0)
         weight = 0.0 if math.isnan(misfit[column]) else weight
         template.weight[column], template.beats[column] = weight, min(beats + weight, _MEMORY_BEATS)
-    _learn_after_wave(rig, past, template, frame)
+    _learn_after_wave(montage, past, template, frame)
     for harmonic in range(count):
         mean_uv, recent_uv = template.mean_uv[harmonic], template.recent_uv[harmonic]
         newest_uv, scatter_uv2 = template.newest_uv[harmonic], template.scatter_uv2[harmonic]
@@ -156,7 +157,9 @@ def _trust(needed_z2: float, found_z2: float) -> float:
 
 
 @helper
-def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, columns: int) -> None:
+def fit_lead_shares(
+    montage: Montage, template: Template, lead: int, clarity: float, columns: int
+) -> None:
     """Split each column's mean into a share of the lead's, as far as that is clear, and its own."""
     count, own_uv = int(template.harmonics), template.own_uv[:]
     overlap, energy = template.scratch[0, :columns], template.scratch[1, :columns]
@@ -169,7 +172,7 @@ def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, col
         beats = template.beats[column]
         beats = beats * beats / (beats + 6)  # The variances are themselves estimates.
         beats /= 1 + count * template.correlation[column] ** 4  # At worst all harmonics are one.
-        share = overlap[column] / energy[column] * rig.is_enabled[column]
+        share = overlap[column] / energy[column] * montage.is_enabled[column]
         explained_z2 = share * overlap[column]
         likeness = clarity * min(1.35 * explained_z2 / max(template.size_z2[column], TINY), 1.0)
         template.lead_share[column] = share * likeness * _trust(_LEAD_Z2, beats * explained_z2)
@@ -181,7 +184,7 @@ def fit_lead_shares(rig: Rig, template: Template, lead: int, clarity: float, col
 
 
 @helper
-def _shrink(rig: Rig, template: Template, columns: int) -> None:
+def _shrink(montage: Montage, template: Template, columns: int) -> None:
     """A Wiener gain, for a complex with the usual QRS spectrum and the size that the mean shows.
 
     So a harmonic that holds much else, such as alpha or a stimulator's current, is left out.
@@ -191,7 +194,9 @@ def _shrink(rig: Rig, template: Template, columns: int) -> None:
     _sum_products(template, template.own_uv[:], template.own_uv[:], found_z2)
     for column in range(columns):
         found_z2[column] = template.weight[column] * found_z2[column] - _CHANCE_Z2 * count
-        pooled_z2 += (column < rig.eeg_count) * min(found_z2[column], 3.0 * count) / rig.eeg_count
+        pooled_z2 += (
+            (column < montage.eeg_count) * min(found_z2[column], 3.0 * count) / montage.eeg_count
+        )
         expected[column] = TINY
     for harmonic in range(count):
         for column in range(columns):
@@ -201,13 +206,13 @@ def _shrink(rig: Rig, template: Template, columns: int) -> None:
             share = template.spectrum[harmonic] * template.precision[harmonic, column]
             snr = max(found_z2[column], _POOLED_SHARE * pooled_z2, 0.0) * share / expected[column]
             snr *= template.crowding
-            template.own_uv[harmonic, column] *= rig.is_enabled[column] * snr / (1 + snr)
+            template.own_uv[harmonic, column] *= montage.is_enabled[column] * snr / (1 + snr)
 
 
 @helper
-def draw_complexes(rig: Rig, template: Template, complexes_uv: Floats) -> None:
+def draw_complexes(montage: Montage, template: Template, complexes_uv: Floats) -> None:
     """Each column's own part, by point."""
-    _shrink(rig, template, complexes_uv.shape[1])
+    _shrink(montage, template, complexes_uv.shape[1])
     for point in range(len(complexes_uv)):
         levels_uv = complexes_uv[point]
         for column in range(len(levels_uv)):
@@ -219,9 +224,9 @@ def draw_complexes(rig: Rig, template: Template, complexes_uv: Floats) -> None:
 
 
 @helper
-def mean_steps(rig: Rig, template: Template, column: int, steps_uv: Floats) -> None:
+def mean_steps(montage: Montage, template: Template, column: int, steps_uv: Floats) -> None:
     """One column's mean beat, which is level outside the complex, after ORDER points of nothing."""
-    first, width = int(rig.first) + ORDER, int(rig.width)
+    first, width = int(montage.first) + ORDER, int(montage.width)
     for point in range(len(steps_uv)):
         steps_uv[point] = 0.0
     for harmonic in range(int(template.harmonics)):

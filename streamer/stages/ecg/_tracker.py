@@ -6,7 +6,7 @@ so a pop is evidence for nothing, and a beat may come early, late or not at all.
 
 import math
 
-from streamer.stages.ecg._state import AGES, ORDER, TINY, Rig, Tracker, Whitener
+from streamer.stages.ecg._state import AGES, ORDER, TINY, Montage, Tracker, Whitener
 from streamer.stages.ecg._whitening import correlate, whiten
 from streamer.support.compiled import Floats, helper
 
@@ -32,9 +32,9 @@ def interval_chance(lag: float, interval: float, spread: float) -> float:
 
 
 @helper
-def expect(rig: Rig, tracker: Tracker, whitener: Whitener, steps_uv: Floats) -> None:
+def expect(montage: Montage, tracker: Tracker, whitener: Whitener, steps_uv: Floats) -> None:
     """Take a new mean beat, which begins ORDER points early, and the present rhythm."""
-    window, peak_uv2, later = int(rig.peak + rig.reach), TINY, 0.01
+    window, peak_uv2, later = int(montage.peak + montage.reach), TINY, 0.01
     whiten(whitener, steps_uv, tracker.moved[:], ORDER + window)
     for point in range(window):
         tracker.white_uv[point] = tracker.moved[ORDER + point]
@@ -42,22 +42,22 @@ def expect(rig: Rig, tracker: Tracker, whitener: Whitener, steps_uv: Floats) -> 
     tracker.noise_uv2 = tracker.noise_uv2 or whitener.error_uv2
     tracker.floor_uv2 = _MISFIT**2 * peak_uv2
     spread = max(1.3 * tracker.spread, 0.025 * tracker.interval, 1.0)
-    tracker.oldest_age = int(_OLDEST_S / rig.frame_s)
+    tracker.oldest_age = int(_OLDEST_S / montage.frame_s)
     for age in range(int(tracker.oldest_age), -1, -1):
         chance = interval_chance(age + 1.0, tracker.interval, spread)
-        chance *= (age + 1) * rig.frame_s >= SHORTEST_S
+        chance *= (age + 1) * montage.frame_s >= SHORTEST_S
         later += chance
         tracker.hazard[age] = chance / later
     tracker.settled_age = max(
-        min(rig.peak + _SETTLED_S / rig.frame_s, 0.8 * tracker.interval), window
+        min(montage.peak + _SETTLED_S / montage.frame_s, 0.8 * tracker.interval), window
     )
 
 
 @helper
-def count_complexes(rig: Rig, tracker: Tracker, whitener: Whitener, count: int) -> None:
+def count_complexes(montage: Montage, tracker: Tracker, whitener: Whitener, count: int) -> None:
     """Among the whitener's `count` steps, since a pulse may be faster than the tracker follows."""
-    white_uv, reach, found, free_at = whitener.tapered_uv[:], int(rig.reach / 2), 0, ORDER
-    beat_uv = tracker.white_uv[int(rig.peak) - reach :]
+    white_uv, reach, found, free_at = whitener.tapered_uv[:], int(montage.reach / 2), 0, ORDER
+    beat_uv = tracker.white_uv[int(montage.peak) - reach :]
     whiten(whitener, whitener.steps_uv[:], white_uv, count)
     size_uv = math.sqrt(correlate(beat_uv, beat_uv, 2 * reach))
     least_uv2 = size_uv * max(
@@ -65,7 +65,7 @@ def count_complexes(rig: Rig, tracker: Tracker, whitener: Whitener, count: int) 
     )
     for at in range(count - 2 * reach):
         if at >= free_at and correlate(beat_uv, white_uv[at:], 2 * reach) > least_uv2:
-            found, free_at = found + 1, at + int(_REFRACTORY_S / rig.frame_s)
+            found, free_at = found + 1, at + int(_REFRACTORY_S / montage.frame_s)
     beyond = found - 1 - (count - 2 * reach - ORDER) / tracker.interval
     tracker.missed = max(min(beyond, 1.2), tracker.missed - 0.1)
 
@@ -95,9 +95,9 @@ def note_interval(tracker: Tracker, frame: float) -> None:
 
 
 @helper
-def _weigh(rig: Rig, past: Floats, tracker: Tracker, whitener: Whitener) -> None:
-    white_uv, window, in_complex = 0.0, int(rig.peak + rig.reach), 0.0
-    row = int(rig.frames - 1) % len(past)
+def _weigh(montage: Montage, past: Floats, tracker: Tracker, whitener: Whitener) -> None:
+    white_uv, window, in_complex = 0.0, int(montage.peak + montage.reach), 0.0
+    row = int(montage.frames - 1) % len(past)
     for lag in range(ORDER + 1):  # A negative row counts from the end.
         white_uv += whitener.taps[lag] * past[row - lag, int(whitener.column)]
     if math.isnan(white_uv):
@@ -106,15 +106,15 @@ def _weigh(rig: Rig, past: Floats, tracker: Tracker, whitener: Whitener) -> None
     for age in range(window):  # Seven degrees of freedom.
         ratio = (scale_uv2 + white_uv**2) / (scale_uv2 + (white_uv - tracker.white_uv[age]) ** 2)
         tracker.moved[age] *= (ratio * ratio) * (ratio * ratio)
-    for age in range(int(rig.peak - rig.reach / 2), window):
+    for age in range(int(montage.peak - montage.reach / 2), window):
         in_complex += tracker.chance[age]
     power_uv2 = min(white_uv**2, 2 * scale_uv2)
-    follow = (1 - min(in_complex, 1.0)) * rig.frame_s / _NOISE_S
+    follow = (1 - min(in_complex, 1.0)) * montage.frame_s / _NOISE_S
     tracker.noise_uv2 += follow * (power_uv2 - tracker.noise_uv2) + TINY
 
 
 @helper
-def track(rig: Rig, past: Floats, tracker: Tracker, whitener: Whitener) -> None:
+def track(montage: Montage, past: Floats, tracker: Tracker, whitener: Whitener) -> None:
     """Take in the newest frame. A beat that is long overdue may come at any time."""
     oldest, chance, moved = int(tracker.oldest_age), tracker.chance, tracker.moved
     born, total = 0.0, 0.0
@@ -122,12 +122,12 @@ def track(rig: Rig, past: Floats, tracker: Tracker, whitener: Whitener) -> None:
         moved[age + 1] = chance[age] - chance[age] * tracker.hazard[age]
         born += chance[age] * tracker.hazard[age]
     moved[0], moved[oldest], moved[oldest + 1] = born, moved[oldest] + moved[oldest + 1], 0.0
-    _weigh(rig, past, tracker, whitener)
+    _weigh(montage, past, tracker, whitener)
     for age in range(AGES):
         total += moved[age]
     for age in range(AGES):
         chance[age] = (moved[age] + 1e-30) * (1 / total)
-    evidence = tracker.evidence * (1 - rig.frame_s / _EVIDENCE_S) + math.log(total)
+    evidence = tracker.evidence * (1 - montage.frame_s / _EVIDENCE_S) + math.log(total)
     tracker.evidence = min(evidence, _MOST_EVIDENCE)
 
 
@@ -138,24 +138,24 @@ def _keep(tracker: Tracker, count: int, age: float, chance: float) -> int:
 
 
 @helper
-def settle(rig: Rig, tracker: Tracker, oldest: float) -> None:
+def settle(montage: Montage, tracker: Tracker, oldest: float) -> None:
     """List the likely beats, oldest first, and mark one that is sure enough to learn from."""
     settled, count, near, tracker.pending = int(tracker.settled_age), 0, 0.0, 0.0
     for index in range(int(tracker.likely_count)):
         age, chance = tracker.likely_ages[index] + 1, tracker.likely_chances[index]
         count = _keep(tracker, count, age, chance) if settled < age <= oldest else count
-        if abs(age - rig.points) <= 1:
+        if abs(age - montage.points) <= 1:
             near += chance
     is_top = False
     for index in range(count if near > 0.45 else 0):
-        if tracker.likely_ages[index] == rig.points:
+        if tracker.likely_ages[index] == montage.points:
             is_top = True
             for other in range(max(index - 2, 0), min(index + 3, count)):
-                is_near = abs(tracker.likely_ages[other] - rig.points) <= 2
+                is_near = abs(tracker.likely_ages[other] - montage.points) <= 2
                 is_top &= (
                     not is_near or tracker.likely_chances[other] <= tracker.likely_chances[index]
                 )
-    tracker.pending = (rig.frames - 1 - rig.points) * is_top
+    tracker.pending = (montage.frames - 1 - montage.points) * is_top
     youngest, eldest = AGES, -1
     for age in range(
         settled + 1 if tracker.is_tracking else 0

@@ -2,7 +2,7 @@
 
 import math
 
-from streamer.stages.ecg._state import ORDER, TINY, Rig, Whitener
+from streamer.stages.ecg._state import ORDER, TINY, Montage, Whitener
 from streamer.support.compiled import Floats, helper
 
 _FLOOR = 0.003  # Of the power. What lies below it, as beyond a low-pass, is not raised further.
@@ -17,10 +17,10 @@ def correlate(one: Floats, other: Floats, count: int) -> float:
 
 
 @helper
-def fit_whitener(rig: Rig, past: Floats, whitener: Whitener, count: int) -> float:
+def fit_whitener(montage: Montage, past: Floats, whitener: Whitener, count: int) -> float:
     """Levinson's recursion on the last `count` frames. Returns the share that was missing."""
     steps_uv, tapered_uv, missing = whitener.steps_uv[:], whitener.tapered_uv[:], 0
-    column, row = int(whitener.column), int(rig.frames - count) % len(past)
+    column, row = int(whitener.column), int(montage.frames - count) % len(past)
     level_uv, whitener.power_uv2 = 0.0, TINY
     for at in range(count):
         step_uv, place = past[row, column], (2 * at + 1) / count - 1
@@ -28,7 +28,7 @@ def fit_whitener(rig: Rig, past: Floats, whitener: Whitener, count: int) -> floa
         missing += math.isnan(step_uv)
         steps_uv[at] = 0.0 if math.isnan(step_uv) else step_uv
         tapered_uv[at] = steps_uv[at] * (1 - place**4) ** 2
-        level_uv = (1 - math.pi * rig.frame_s) * level_uv + steps_uv[at]
+        level_uv = (1 - math.pi * montage.frame_s) * level_uv + steps_uv[at]
         whitener.power_uv2 += level_uv**2 / count
     lags, taps, earlier = whitener.lags, whitener.taps, whitener.earlier
     for lag in range(ORDER + 1):

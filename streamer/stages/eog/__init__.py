@@ -6,7 +6,6 @@ the leads (_leads). A small recurrent network decides when a source is eye (_sou
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -18,9 +17,11 @@ from streamer.stages.eog._cancel import cancel
 from streamer.stages.eog._events import KINDS
 from streamer.stages.eog._network import shipped_weights
 from streamer.stages.eog._source import LEAKS_HZ, smoothers
-from streamer.stages.eog._state import FRAME_S, LEADS, LOOKAHEADS, PICKS, Eyes, Lookahead
-from streamer.support.compiled import Floats, Records, Singles, allocate
+from streamer.stages.eog._state import FRAME_S, LEADS, LOOKAHEADS, SENSORS, Eyes, Lookahead
+from streamer.support.compiled import Floats, Records, Singles
+from streamer.support.delay import delay_line
 from streamer.support.event_log import EventLog
+from streamer.support.state import allocate
 
 __all__ = ["EogSettings", "EogStage"]
 
@@ -82,7 +83,7 @@ def _obstacle(layout: Layout) -> str | None:
     return None
 
 
-def _scalp_picks(layout: Layout, count: int) -> list[int]:
+def _scalp_sensors(layout: Layout, count: int) -> list[int]:
     """A third are the channels nearest the eyes, and the rest are spread out."""
     free = [each for each in range(layout.eeg_count) if each not in layout.spared_channels]
     places = frontness(layout.eeg_labels)
@@ -93,9 +94,9 @@ def _scalp_picks(layout: Layout, count: int) -> list[int]:
     return frontal + [rest[round(place)] for place in spread]
 
 
-def _set_up(rig: Records, layout: Layout, lookahead: Lookahead, delay_samples: int) -> None:
+def _set_up(montage: Records, layout: Layout, lookahead: Lookahead, delay_samples: int) -> None:
     rate_hz, leads = layout.rate_hz, layout.reference_columns[:LEADS]
-    scalp = _scalp_picks(layout, PICKS - len(leads)) if rate_hz >= _LEAST_RATE_HZ else []
+    scalp = _scalp_sensors(layout, SENSORS - len(leads)) if rate_hz >= _LEAST_RATE_HZ else []
     frame_samples = delay_samples / lookahead.frames or FRAME_S * rate_hz
     places = np.array(frontness(layout.eeg_labels))
     if np.isnan(places).mean() > 0.5:  # A few names among numbers cannot show a pattern.
@@ -107,7 +108,7 @@ def _set_up(rig: Records, layout: Layout, lookahead: Lookahead, delay_samples: i
         "eeg_count": layout.eeg_count,
         "column_count": layout.column_count,
         "first_lead": len(scalp),
-        "pick_count": len(scalp) + len(leads),
+        "sensor_count": len(scalp) + len(leads),
         "due_frames": lookahead.due_frames,
         "lags": lookahead.lags,
         "smoothers": smoothers(lookahead),
@@ -115,10 +116,10 @@ def _set_up(rig: Records, layout: Layout, lookahead: Lookahead, delay_samples: i
         "is_enabled": not _obstacle(layout),
     }
     for name, value in values.items():
-        rig[name] = value
-    rig["column"][: len(scalp) + len(leads)] = [*scalp, *leads]
-    rig["frontness"][: len(scalp)] = places[scalp]
-    rig["is_enabled"][list(layout.spared_channels)] = 0
+        montage[name] = value
+    montage["column"][: len(scalp) + len(leads)] = [*scalp, *leads]
+    montage["frontness"][: len(scalp)] = places[scalp]
+    montage["is_enabled"][list(layout.spared_channels)] = 0
 
 
 class EogStage:
@@ -131,9 +132,9 @@ class EogStage:
         self.delay_samples = EogSettings().lookahead_samples(layout)
         self.event_log = EventLog(KINDS, layout.eeg_count)
         states = allocate(Eyes)
-        self._rig, self._sources, gates, self._blinks, sleep = states[0]
-        _set_up(self._rig, layout, lookahead, self.delay_samples)
-        self._rig["needs_leads"] = leads_only
+        self._montage, self._sources, gates, self._blinks, sleep = states[0]
+        _set_up(self._montage, layout, lookahead, self.delay_samples)
+        self._montage["needs_leads"] = leads_only
         self._sources["usual"], self._sources["below_share"], self._blinks["chosen"] = 1, 0.3, -1
         self._blinks["blink_frame"] = self._blinks["fitting_frame"] = -np.inf
         self._sources["leaks_hz"], self._sources["leaks_hz"][0] = (
@@ -147,37 +148,38 @@ class EogStage:
             is_by_lookahead = network in LEAKS_HZ and layer != "recurrent"
             own = matrix[LOOKAHEADS.index(lookahead)] if is_by_lookahead else matrix
             networks[network][layer] = own
-        line = np.full((self.delay_samples + 1, layout.eeg_count), np.nan)
+        line = delay_line(self.delay_samples, layout.eeg_count)
         self._state = states, self.event_log.notes, line
-        self._cancel = partial(cancel, *self._state)
         self._eeg_count, self._has_leads = layout.eeg_count, bool(layout.reference_columns)
 
     def process(self, signals: Floats, artifact: Floats) -> None:
-        self._cancel(signals, artifact)
+        cancel(*self._state, signals, artifact)
 
     def skip(self, sample_count: int) -> None:
-        self._rig["present_s"], self._rig["missing_s"] = 0.0, np.inf
+        self._montage["present_s"], self._montage["missing_s"] = 0.0, np.inf
 
     def restart(self, channel: int) -> None:
         self._blinks["pattern_uv"][:, channel] = self._blinks["count"][:, channel] = 0.0
         self._sources["cross_uv2"][..., channel] = self._sources["pattern_uv"][:, channel] = 0.0
-        self._sources["eye_uv"][:, channel] = self._rig["estimates_uv"][:, channel] = 0.0
-        self._rig["has_moved"] = 1.0  # Or the past would hold the channel at 0.
+        self._sources["eye_uv"][:, channel] = self._montage["estimates_uv"][:, channel] = 0.0
+        self._montage["has_moved"] = 1.0  # Or the past would hold the channel at 0.
 
     def status(self) -> StageStatus:
-        rig, blinks, sources = self._rig, self._blinks, self._sources
+        montage, blinks, sources = self._montage, self._blinks, self._sources
         is_used = sources["is_live"] * sources["share"] > 0
         is_active = not self._obstacle and sources["pattern_uv"][is_used, : self._eeg_count].any()
-        since_s = (rig["frames"] - blinks["blink_frame"]) * rig["frame_s"]
+        since_s = (montage["frames"] - blinks["blink_frame"]) * montage["frame_s"]
         is_missing = blinks["missed_share"] >= 0.5 and since_s < _REPORT_S
         problem = self._obstacle or (
             "blinks are seen and not yet corrected" if is_missing else None
         )
-        leads = rig["column"][int(rig["first_lead"]) : int(rig["pick_count"])].astype(int)
-        if rig["present_s"][leads].any():
+        leads = montage["column"][int(montage["first_lead"]) : int(montage["sensor_count"])].astype(
+            int
+        )
+        if montage["present_s"][leads].any():
             state: StageState = "active" if is_active else "idle"
             return StageStatus(state, corrects_from="leads", problem=problem)
-        if rig["needs_leads"]:
+        if montage["needs_leads"]:
             return StageStatus("no_reference", problem=problem)
         state = "active" if is_active else "no_reference" if self._has_leads else "idle"
         return StageStatus(state, corrects_from="eeg", problem=problem)

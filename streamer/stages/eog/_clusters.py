@@ -3,7 +3,7 @@
 import math
 
 from streamer.stages.eog._background import note_waking
-from streamer.stages.eog._state import CLUSTERS, SLOW, TINY, Blinks, Rig
+from streamer.stages.eog._state import CLUSTERS, SLOW, TINY, Blinks, Montage
 from streamer.support.compiled import helper
 
 CLEAR_LOG_ODDS = 4.0
@@ -15,20 +15,22 @@ _PAUSE_S = 2.5
 
 
 @helper
-def fade_evidence(rig: Rig, blinks: Blinks) -> None:
+def fade_evidence(montage: Montage, blinks: Blinks) -> None:
     for cluster in range(CLUSTERS):
-        blinks.evidence[cluster] = blinks.evidence[cluster] * (1 - rig.frame_s / _EVIDENCE_S) + TINY
+        blinks.evidence[cluster] = (
+            blinks.evidence[cluster] * (1 - montage.frame_s / _EVIDENCE_S) + TINY
+        )
 
 
 @helper
-def compare(rig: Rig, blinks: Blinks, cluster: int) -> tuple[float, float]:
+def compare(montage: Montage, blinks: Blinks, cluster: int) -> tuple[float, float]:
     """The event's size against the cluster's, and the share that this leaves beyond chance."""
     own, other, overlap, chance = TINY, TINY, TINY, -1.0
-    for pick in range(int(rig.first_lead)):
-        column = int(rig.column[pick])
+    for sensor in range(int(montage.first_lead)):
+        column = int(montage.column[sensor])
         size_uv, usual_uv = blinks.event_uv[column], blinks.pattern_uv[cluster, column]
         if blinks.count[cluster, column] and not math.isnan(size_uv):
-            weight, chance = 1 / rig.usual_uv2[SLOW, column], chance + 1
+            weight, chance = 1 / montage.usual_uv2[SLOW, column], chance + 1
             own, other = own + weight * size_uv**2, other + weight * usual_uv**2
             overlap += weight * size_uv * usual_uv
     if overlap <= TINY:
@@ -38,12 +40,12 @@ def compare(rig: Rig, blinks: Blinks, cluster: int) -> tuple[float, float]:
 
 
 @helper
-def _join(rig: Rig, blinks: Blinks, cluster: int, weight: float) -> None:
+def _join(montage: Montage, blinks: Blinks, cluster: int, weight: float) -> None:
     """Shape and size are averaged apart, since not every channel has seen the same blinks."""
     pattern_uv, counts = blinks.pattern_uv[cluster], blinks.count[cluster]
-    size = compare(rig, blinks, cluster)[0]
+    size = compare(montage, blinks, cluster)[0]
     growth = 1 + (size - 1) * weight / (counts[int(blinks.event_column)] + weight)
-    for column in range(int(rig.column_count)):
+    for column in range(int(montage.column_count)):
         if not math.isnan(blinks.event_uv[column]):
             counts[column] = min(counts[column] + weight, _PATTERN_BLINKS)
             change_uv = blinks.event_uv[column] / size - pattern_uv[column]
@@ -52,25 +54,25 @@ def _join(rig: Rig, blinks: Blinks, cluster: int, weight: float) -> None:
 
 
 @helper
-def add_blink(rig: Rig, blinks: Blinks, log_odds: float) -> None:
+def add_blink(montage: Montage, blinks: Blinks, log_odds: float) -> None:
     best, weakest = -1, 1 if blinks.chosen == 0 else 0
     weight = min(log_odds / CLEAR_LOG_ODDS, 1.0)
     for cluster in range(CLUSTERS):
         is_stronger = best < 0 or blinks.evidence[cluster] > blinks.evidence[best]
-        if is_stronger and compare(rig, blinks, cluster)[1] < MISFIT_SHARE:
+        if is_stronger and compare(montage, blinks, cluster)[1] < MISFIT_SHARE:
             best = cluster
         if cluster != blinks.chosen and blinks.evidence[cluster] < blinks.evidence[weakest]:
             weakest = cluster
     if best < 0:
         best, blinks.evidence[weakest] = weakest, 0.0
-        for column in range(int(rig.column_count)):
+        for column in range(int(montage.column_count)):
             blinks.count[best, column] = blinks.pattern_uv[best, column] = 0.0
-    _join(rig, blinks, best, weight)
+    _join(montage, blinks, best, weight)
     for cluster in range(CLUSTERS):  # So a cluster's evidence tells how clear its events are.
         blinks.evidence[cluster] *= 1 - (1.0 if cluster == best else weight) / _EVIDENCE_BLINKS
     # Periodic discharges must not pass for a moved headset: unlike blinks, they leave no pauses.
     is_rival, is_sure = 0 <= blinks.chosen != best, blinks.best_evidence == _SURE_LOG_ODDS
-    pause = min((blinks.event_frame - blinks.joined_frame[best]) * rig.frame_s / _PAUSE_S, 1.0)
+    pause = min((blinks.event_frame - blinks.joined_frame[best]) * montage.frame_s / _PAUSE_S, 1.0)
     blinks.evidence[best] += log_odds * (pause**2 if is_rival and is_sure else 1.0)
     blinks.joined_frame[best] = blinks.event_frame
     # The more waves were no blinks, the likelier it is that one passes for a blink by chance.
@@ -78,16 +80,18 @@ def add_blink(rig: Rig, blinks: Blinks, log_odds: float) -> None:
     if blinks.chosen >= 0:
         needed = max(blinks.evidence[int(blinks.chosen)], blinks.best_evidence)
     if blinks.evidence[best] >= needed or best == blinks.chosen:
-        rig.has_moved, rig.has_first_blinks = is_rival, blinks.chosen < 0
+        montage.has_moved, montage.has_first_blinks = is_rival, blinks.chosen < 0
         blinks.chosen = best
-        note_waking(rig, weight / min(blinks.count[best, int(blinks.event_column)], _WAKING_BLINKS))
+        note_waking(
+            montage, weight / min(blinks.count[best, int(blinks.event_column)], _WAKING_BLINKS)
+        )
         blinks.best_evidence = min(max(blinks.best_evidence, blinks.evidence[best]), _SURE_LOG_ODDS)
-    rig.is_stale = 1.0
+    montage.is_stale = 1.0
 
 
 @helper
-def doubt_clusters(rig: Rig, blinks: Blinks, log_odds: float) -> None:
+def doubt_clusters(montage: Montage, blinks: Blinks, log_odds: float) -> None:
     """Slow waves pass for blinks now and then, so one that did not counts against its like."""
     for cluster in range(CLUSTERS):
-        if cluster != blinks.chosen and compare(rig, blinks, cluster)[1] < 5 * MISFIT_SHARE:
+        if cluster != blinks.chosen and compare(montage, blinks, cluster)[1] < 5 * MISFIT_SHARE:
             blinks.evidence[cluster] *= 1 + 0.2 * max(log_odds / CLEAR_LOG_ODDS, -1.0)

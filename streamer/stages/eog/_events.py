@@ -2,7 +2,7 @@
 
 import math
 
-from streamer.stages.eog._state import BLINKNESS, SOURCES, Rig, Source
+from streamer.stages.eog._state import BLINKNESS, SOURCES, Montage, Source
 from streamer.support.compiled import Records, helper
 from streamer.support.event_log import Notes, note
 
@@ -15,26 +15,28 @@ _LONGEST_S = 1.0  # So that a decoder gets it in time.
 
 
 @helper
-def _end(rig: Rig, source: Source, notes: Notes, kind: int) -> None:
+def _end(montage: Montage, source: Source, notes: Notes, kind: int) -> None:
     """An event touches the channels in which it exceeded the background."""
-    count, late_samples = int(rig.eeg_count), math.floor(_LATE_S / rig.step_s)
-    onset = source.event_onset_samples - math.floor(rig.due_frames * rig.frame_samples)
+    count, late_samples = int(montage.eeg_count), math.floor(_LATE_S / montage.step_s)
+    onset = source.event_onset_samples - math.floor(montage.due_frames * montage.frame_samples)
     length = notes.now_samples - source.event_onset_samples + late_samples
     slot = note(notes, kind, onset - late_samples, length, count)
     for column in range(count):
         size_uv = source.pattern_uv[column] * source.event_peak
-        notes.channels[slot, column] = size_uv**2 > rig.usual_uv2[0, column]
+        notes.channels[slot, column] = size_uv**2 > montage.usual_uv2[0, column]
 
 
 @helper
-def detect_events(rig: Rig, sources: Records, notes: Notes) -> None:
+def detect_events(montage: Montage, sources: Records, notes: Notes) -> None:
     """Once a frame. An event belongs to the first source that shows it."""
     is_taken = False
     for index in range(SOURCES):
         source = sources[index]
         size = source.gate * (abs(source.risen[0]) if index else source.risen[0])
         is_rising = size > source.event_level
-        source.event_level = max(size, source.event_level * (1 - rig.frame_s / _RELEASE_S), 1e-9)
+        source.event_level = max(
+            size, source.event_level * (1 - montage.frame_s / _RELEASE_S), 1e-9
+        )
         if index and is_taken:
             source.event_peak = 0.0
         elif not source.event_peak and is_rising and size > _LEAST_Z:
@@ -45,8 +47,8 @@ def detect_events(rig: Rig, sources: Records, notes: Notes) -> None:
         is_taken = True
         if size > source.event_peak:
             source.event_peak, source.event_blinkness = size, source.outputs[BLINKNESS]
-        is_long = (notes.now_samples - source.event_onset_samples) * rig.step_s > _LONGEST_S
+        is_long = (notes.now_samples - source.event_onset_samples) * montage.step_s > _LONGEST_S
         if is_long or (source.event_level if index else size) < _END_SHARE * source.event_peak:
             is_blink = index == 0 or (source.event_blinkness > 0 and not sources[0].is_live)
-            _end(rig, source, notes, int(not is_blink))
+            _end(montage, source, notes, int(not is_blink))
             source.event_peak = 0.0

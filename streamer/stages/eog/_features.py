@@ -10,7 +10,7 @@ from streamer.stages.eog._state import (
     SLOW,
     TINY,
     Blinks,
-    Rig,
+    Montage,
     Source,
 )
 from streamer.support.compiled import helper
@@ -21,35 +21,39 @@ _SLOW_S, _LEVEL_S = 1.2, 6.0
 
 
 @helper
-def _follow_misfit(rig: Rig, source: Source) -> None:
-    slow_uv, overlap, own_uv2, whole_uv2 = rig.picked_band_uv[SLOW], 0.0, TINY, TINY
-    for pick in range(int(rig.first_lead)):
-        pattern_uv = rig.is_ready[pick] * source.pattern_uv[int(rig.column[pick])]
-        overlap += pattern_uv * slow_uv[pick]
-        own_uv2, whole_uv2 = own_uv2 + pattern_uv**2, whole_uv2 + slow_uv[pick] ** 2
+def _follow_misfit(montage: Montage, source: Source) -> None:
+    slow_uv, overlap, own_uv2, whole_uv2 = montage.sensor_band_uv[SLOW], 0.0, TINY, TINY
+    for sensor in range(int(montage.first_lead)):
+        pattern_uv = montage.is_ready[sensor] * source.pattern_uv[int(montage.column[sensor])]
+        overlap += pattern_uv * slow_uv[sensor]
+        own_uv2, whole_uv2 = own_uv2 + pattern_uv**2, whole_uv2 + slow_uv[sensor] ** 2
     misfit = 1 - (overlap * source.band > 0) * min(overlap**2 / (own_uv2 * whole_uv2), 1.0)
     for at in range(2):
-        follow, energy = rig.frame_s / _MISFIT_MEMORIES_S[at], min(source.band**2, 1e4) + 1e-3
+        follow, energy = montage.frame_s / _MISFIT_MEMORIES_S[at], min(source.band**2, 1e4) + 1e-3
         source.energies[at] += follow * (energy - source.energies[at])
         source.misfits[at] += follow * (energy * misfit + TINY - source.misfits[at])
 
 
 @helper
-def describe(rig: Rig, source: Source, blinks: Blinks) -> None:
-    slow_uv, quick_uv, out = rig.picked_band_uv[SLOW], rig.picked_band_uv[QUICK], source.inputs
-    rise, source.band = source.rises[int(rig.frames) % FRAMES], dot(source.filter[:], slow_uv)
-    curvature = dot(source.filter[:], rig.picked_band_uv[FAST])
-    source.slow = (1 - rig.frame_s / _SLOW_S) * (source.slow + rise) + TINY
+def describe(montage: Montage, source: Source, blinks: Blinks) -> None:
+    slow_uv, quick_uv, out = (
+        montage.sensor_band_uv[SLOW],
+        montage.sensor_band_uv[QUICK],
+        source.inputs,
+    )
+    rise, source.band = source.rises[int(montage.frames) % FRAMES], dot(source.filter[:], slow_uv)
+    curvature = dot(source.filter[:], montage.sensor_band_uv[FAST])
+    source.slow = (1 - montage.frame_s / _SLOW_S) * (source.slow + rise) + TINY
     for at in range(2):
-        change = dot(source.check[:], rig.picked_rise_uv[:]) if at else rise
-        source.levels[at] = (1 - rig.frame_s / _LEVEL_S) * (source.levels[at] + change) + TINY
+        change = dot(source.check[:], montage.sensor_rise_uv[:]) if at else rise
+        source.levels[at] = (1 - montage.frame_s / _LEVEL_S) * (source.levels[at] + change) + TINY
         now = curvature**2 if at else source.band**2
         source.power[at], source.usual[at], source.below_share[at] = follow_power(
-            now, source.power[at], source.usual[at], source.below_share[at], rig.frame_s, 10.0
+            now, source.power[at], source.usual[at], source.below_share[at], montage.frame_s, 10.0
         )
-    _follow_misfit(rig, source)
-    count = max(rig.ready_eeg, 1.0)
-    unexplained = max(rig.distance - dot(source.scalp_filter[:], quick_uv) ** 2, 0.0)
+    _follow_misfit(montage, source)
+    count = max(montage.ready_eeg, 1.0)
+    unexplained = max(montage.distance - dot(source.scalp_filter[:], quick_uv) ** 2, 0.0)
     out[0] = rise / 1.5  # The first nine are waves: the source, its brain, and its check.
     out[1] = dot(source.filter[:], quick_uv) / 2
     out[2] = source.band / 3
@@ -59,25 +63,25 @@ def describe(rig: Rig, source: Source, blinks: Blinks) -> None:
     out[6] = dot(source.check[:], slow_uv) / 3
     out[7] = dot(source.check[:], quick_uv) / 2
     out[8] = curvature
-    out[9] = source.usual[0]  # The rest tell of the background, the rig and the recent past.
+    out[9] = source.usual[0]  # The rest tell of the background, the montage and the recent past.
     out[10] = 10 * source.usual[1]
     out[11] = 3 * source.power[1] / source.usual[1]
-    out[12] = rig.distance / count
+    out[12] = montage.distance / count
     out[13] = unexplained / max(count - 1, 1.0)
-    out[14] = rig.loudness
+    out[14] = montage.loudness
     out[15] = source.levels[1] / 8
-    out[16] = rig.slopes[SLOW]
-    out[17] = rig.slopes[QUICK]
+    out[16] = montage.slopes[SLOW]
+    out[17] = montage.slopes[QUICK]
     out[18] = count
     out[19] = 3 * source.visibility
-    out[20] = rig.sleep_log_odds
+    out[20] = montage.sleep_log_odds
     out[21] = 20 * source.misfits[0] / source.energies[0]
     out[22] = 20 * source.misfits[1] / source.energies[1]
     out[23] = source.levels[0] / 8
     out[24] = source.energies[1]
-    out[25] = rig.changes[SLOW]
-    out[26] = rig.changes[FAST]
-    since_s = (rig.frames - blinks.fitting_frame) * rig.frame_s
+    out[25] = montage.changes[SLOW]
+    out[26] = montage.changes[FAST]
+    since_s = (montage.frames - blinks.fitting_frame) * montage.frame_s
     out[27] = min(since_s, _LONG_AGO_S) / 3
     out[28] = blinks.verdict
     for at in range(len(source.context)):

@@ -7,18 +7,19 @@ right lead become their difference, which holds little brain, and their sum. Eac
 
 import math
 
-from streamer.stages.eog._background import dot, multiply, past
+from streamer.stages.eog._background import dot, multiply
 from streamer.stages.eog._source import fit_check
 from streamer.stages.eog._state import (
-    PICKS,
     QUICK,
+    SENSORS,
     SLOW,
     SOURCES,
     TINY,
-    Rig,
+    Montage,
     Source,
 )
 from streamer.support.compiled import Floats, Records, helper
+from streamer.support.history import row
 
 _HIGHPASS_S, _LOWPASS_S = 0.5, 0.06  # The band of the regression, in which the eyes stand out most.
 _LAG_FRAMES = 3  # Of that band.
@@ -37,127 +38,144 @@ _USUAL_ERROR = 2.2  # Times the usual power. With larger errors, the brain has a
 
 
 @helper
-def _forget(rig: Rig, source: Source, keep: float) -> None:
-    for pick in range(int(rig.first_lead), int(rig.pick_count)):
-        for other in range(PICKS):
-            source.leads_uv2[pick, other] *= keep
-            source.chance_uv2[pick, other] *= keep**2
-        for column in range(int(rig.eeg_count)):
-            source.cross_uv2[pick - int(rig.first_lead), column] *= keep
+def _forget(montage: Montage, source: Source, keep: float) -> None:
+    for sensor in range(int(montage.first_lead), int(montage.sensor_count)):
+        for other in range(SENSORS):
+            source.leads_uv2[sensor, other] *= keep
+            source.chance_uv2[sensor, other] *= keep**2
+        for column in range(int(montage.eeg_count)):
+            source.cross_uv2[sensor - int(montage.first_lead), column] *= keep
 
 
 @helper
-def _add(rig: Rig, source: Source, picked_uv: Floats, active_s: float, discount: float) -> None:
-    first, count, channels = int(rig.first_lead), int(rig.pick_count), int(rig.eeg_count)
+def _add(
+    montage: Montage, source: Source, sensors_uv: Floats, active_s: float, discount: float
+) -> None:
+    first, count, channels = (
+        int(montage.first_lead),
+        int(montage.sensor_count),
+        int(montage.eeg_count),
+    )
     weight, keep = discount * active_s / _INDEPENDENT_S, 1 - active_s / _MEMORY_S
     source.active_s = keep * source.active_s + active_s
     for column in range(channels):
-        change_uv2 = rig.usual_uv2[SLOW, column] + TINY - source.noise_uv2[column]
+        change_uv2 = montage.usual_uv2[SLOW, column] + TINY - source.noise_uv2[column]
         source.noise_uv2[column] += active_s / source.active_s * change_uv2
-    for pick in range(first, count):
+    for sensor in range(first, count):
         lead_uv, squares, chance = (
-            weight * picked_uv[pick],
-            source.leads_uv2[pick],
-            source.chance_uv2[pick],
+            weight * sensors_uv[sensor],
+            source.leads_uv2[sensor],
+            source.chance_uv2[sensor],
         )
         for other in range(first, count):
-            squares[other] = keep * squares[other] + lead_uv * picked_uv[other] + TINY
-            chance[other] = keep * chance[other] + discount * lead_uv * picked_uv[other] + TINY
-        cross = source.cross_uv2[pick - first]
+            squares[other] = keep * squares[other] + lead_uv * sensors_uv[other] + TINY
+            chance[other] = keep * chance[other] + discount * lead_uv * sensors_uv[other] + TINY
+        cross = source.cross_uv2[sensor - first]
         for column in range(channels):
-            cross[column] = keep * cross[column] + lead_uv * rig.target_uv[column] + TINY
+            cross[column] = keep * cross[column] + lead_uv * montage.target_uv[column] + TINY
 
 
 @helper
-def _agreement(rig: Rig, sources: Records, picked_uv: Floats) -> float:
+def _agreement(montage: Montage, sources: Records, sensors_uv: Floats) -> float:
     """Fill in the regression's targets. Returns 1 if the patterns explain them, and less if not."""
-    channels, error_z2, expected_z2 = int(rig.eeg_count), 0.0, TINY
+    channels, error_z2, expected_z2 = int(montage.eeg_count), 0.0, TINY
     for column in range(channels):
-        rig.target_uv[column] = 0.0
+        montage.target_uv[column] = 0.0
     for index in range(1, SOURCES):
-        size = dot(sources[index].filter[:], picked_uv)
+        size = dot(sources[index].filter[:], sensors_uv)
         for column in range(channels if size else 0):
-            rig.target_uv[column] += size * sources[index].pattern_uv[column]
+            montage.target_uv[column] += size * sources[index].pattern_uv[column]
     for column in range(channels):
-        if rig.present_s[column] > _HIGHPASS_S:  # A missing channel keeps its pattern.
-            predicted_uv, usual_uv2 = rig.target_uv[column], rig.usual_uv2[SLOW, column] + TINY
-            rig.target_uv[column] = rig.regressed_uv[1, column]
-            error_z2 += (rig.target_uv[column] - predicted_uv) ** 2 / usual_uv2
+        if montage.present_s[column] > _HIGHPASS_S:  # A missing channel keeps its pattern.
+            predicted_uv, usual_uv2 = (
+                montage.target_uv[column],
+                montage.usual_uv2[SLOW, column] + TINY,
+            )
+            montage.target_uv[column] = montage.regressed_uv[1, column]
+            error_z2 += (montage.target_uv[column] - predicted_uv) ** 2 / usual_uv2
             expected_z2 += _USUAL_ERROR + predicted_uv**2 / usual_uv2
     return 1 / (1 + min(error_z2 / expected_z2, 30.0) ** 2)
 
 
 @helper
-def adapt(rig: Rig, sources: Records) -> None:
+def adapt(montage: Montage, sources: Records) -> None:
     """Once a frame, for the one that is due."""
-    passed_uv, band_uv, picked_uv = rig.regressed_uv[0], rig.regressed_uv[1], rig.scratch[:]
-    keep, follow, blink = 1 - rig.frame_s / _HIGHPASS_S, rig.frame_s / _LOWPASS_S, sources[0]
-    frame = rig.frames - rig.due_frames + _LAG_FRAMES
-    now_uv, before_uv = past(rig, frame), past(rig, frame - 1)
-    for column in range(int(rig.column_count)):
+    passed_uv, band_uv, sensors_uv = (
+        montage.regressed_uv[0],
+        montage.regressed_uv[1],
+        montage.scratch[:],
+    )
+    keep, follow, blink = (
+        1 - montage.frame_s / _HIGHPASS_S,
+        montage.frame_s / _LOWPASS_S,
+        sources[0],
+    )
+    frame = montage.frames - montage.due_frames + _LAG_FRAMES
+    now_uv, before_uv = row(montage.past_uv, frame), row(montage.past_uv, frame - 1)
+    for column in range(int(montage.column_count)):
         passed_uv[column] = keep * (passed_uv[column] + now_uv[column] - before_uv[column]) + TINY
         band_uv[column] += follow * (passed_uv[column] - band_uv[column])
-    for pick in range(PICKS):
-        picked_uv[pick] = rig.is_ready[pick] * band_uv[int(rig.column[pick])]
+    for sensor in range(SENSORS):
+        sensors_uv[sensor] = montage.is_ready[sensor] * band_uv[int(montage.column[sensor])]
     agreement = 0.0
-    pace = min(max(-rig.sleep_log_odds, 0.0), 1.0)  # Slow waves must shape no pattern.
+    pace = min(max(-montage.sleep_log_odds, 0.0), 1.0)  # Slow waves must shape no pattern.
     for index in range(1, SOURCES):
         source = sources[index]
-        size = dot(source.filter[:], picked_uv)
+        size = dot(source.filter[:], sensors_uv)
         energy = (source.gate**2 * size) ** 2
         if energy < 0.5 or not pace:
             continue
-        agreement = agreement or _agreement(rig, sources, picked_uv)
-        blink_z = abs(dot(blink.filter[:], picked_uv)) + 2  # With its noise.
+        agreement = agreement or _agreement(montage, sources, sensors_uv)
+        blink_z = abs(dot(blink.filter[:], sensors_uv)) + 2  # With its noise.
         blink_share = min(abs(blink_z * dot(source.filter[:], blink.loading_uv[:]) / size), 1.0)
         discount = agreement / (1 + energy / _LARGEST_Z**2 + _BLINK_DISCOUNT * blink_share**2)
         _add(
-            rig,
+            montage,
             source,
-            picked_uv,
-            pace * rig.frame_s / (1 + (_ACTIVE_Z**2 / energy) ** 2),
+            sensors_uv,
+            pace * montage.frame_s / (1 + (_ACTIVE_Z**2 / energy) ** 2),
             discount,
         )
 
 
 @helper
-def _update_spatial_filter(rig: Rig, sources: Records, index: int) -> None:
+def _update_spatial_filter(montage: Montage, sources: Records, index: int) -> None:
     """A step of the power method, at right angles to the earlier sources."""
     source = sources[index]
     loading_uv = source.loading_uv[:]
-    chance = max(multiply(source.chance_uv2[:], source.filter[:], rig.scratch[:]), 1e-30)
-    pace = multiply(source.leads_uv2[:], source.filter[:], rig.scratch[:]) / chance / _PRIOR
-    for pick in range(int(rig.first_lead), int(rig.pick_count)):
-        usual_uv = math.sqrt(rig.usual_uv2[QUICK, int(rig.column[pick])])
-        seed_uv = 1e-3 * math.cos(1.7 * index * (pick - rig.first_lead)) * usual_uv
-        loading_uv[pick] += pace * rig.scratch[pick] + seed_uv
+    chance = max(multiply(source.chance_uv2[:], source.filter[:], montage.scratch[:]), 1e-30)
+    pace = multiply(source.leads_uv2[:], source.filter[:], montage.scratch[:]) / chance / _PRIOR
+    for sensor in range(int(montage.first_lead), int(montage.sensor_count)):
+        usual_uv = math.sqrt(montage.usual_uv2[QUICK, int(montage.column[sensor])])
+        seed_uv = 1e-3 * math.cos(1.7 * index * (sensor - montage.first_lead)) * usual_uv
+        loading_uv[sensor] += pace * montage.scratch[sensor] + seed_uv
     for earlier in range(1, index):
         overlap = dot(loading_uv, sources[earlier].filter[:])
-        for pick in range(PICKS):
-            loading_uv[pick] -= overlap * sources[earlier].loading_uv[pick]
-    length = math.sqrt(max(multiply(rig.precision[:], loading_uv, source.filter[:]), TINY))
-    for pick in range(PICKS):
-        source.filter[pick] /= length
-        loading_uv[pick] *= rig.is_ready[pick] / length
+        for sensor in range(SENSORS):
+            loading_uv[sensor] -= overlap * sources[earlier].loading_uv[sensor]
+    length = math.sqrt(max(multiply(montage.precision[:], loading_uv, source.filter[:]), TINY))
+    for sensor in range(SENSORS):
+        source.filter[sensor] /= length
+        loading_uv[sensor] *= montage.is_ready[sensor] / length
 
 
 @helper
-def _fit_pattern(rig: Rig, sources: Records, index: int) -> None:
+def _fit_pattern(montage: Montage, sources: Records, index: int) -> None:
     """Least squares on what the earlier sources leave, shrunk by its evidence."""
-    source, channels, best_z2 = sources[index], int(rig.eeg_count), TINY
-    pattern_uv, first = source.pattern_uv, int(rig.first_lead)
-    chance = max(multiply(source.chance_uv2[:], source.filter[:], rig.scratch[:]), 1e-30)
-    energy = max(multiply(source.leads_uv2[:], source.filter[:], rig.scratch[:]), TINY)
+    source, channels, best_z2 = sources[index], int(montage.eeg_count), TINY
+    pattern_uv, first = source.pattern_uv, int(montage.first_lead)
+    chance = max(multiply(source.chance_uv2[:], source.filter[:], montage.scratch[:]), 1e-30)
+    energy = max(multiply(source.leads_uv2[:], source.filter[:], montage.scratch[:]), TINY)
     evidence = energy**2 / chance
     for column in range(channels):
         pattern_uv[column] = 0.0
-    for pick in range(first, int(rig.pick_count)):
+    for sensor in range(first, int(montage.sensor_count)):
         for column in range(channels):
             pattern_uv[column] += (
-                source.filter[pick] / energy * source.cross_uv2[pick - first, column]
+                source.filter[sensor] / energy * source.cross_uv2[sensor - first, column]
             )
     for earlier in range(1, index):
-        overlap = dot(rig.scratch[:], sources[earlier].filter[:]) / energy
+        overlap = dot(montage.scratch[:], sources[earlier].filter[:]) / energy
         for column in range(channels):
             pattern_uv[column] -= overlap * sources[earlier].pattern_uv[column]
     for column in range(channels):
@@ -167,9 +185,9 @@ def _fit_pattern(rig: Rig, sources: Records, index: int) -> None:
     doubt = min(_PRIOR / (evidence + TINY) + (_LEAST_S / (source.active_s + 1e-9)) ** 2, 1e9)
     trust = (1 - min(_REACH_Z2 / best_z2, 1.0) ** 2) / (1 + doubt**2)
     cost = 0.0  # The first source sheds the brain that the leads share, so another is left with it.
-    for pick in range(first if index > 1 else 0):
-        size_uv = rig.is_ready[pick] * pattern_uv[int(rig.column[pick])]
-        cost += size_uv**2 / (rig.background_uv2[pick, pick] + TINY) / rig.ready_eeg
+    for sensor in range(first if index > 1 else 0):
+        size_uv = montage.is_ready[sensor] * pattern_uv[int(montage.column[sensor])]
+        cost += size_uv**2 / (montage.background_uv2[sensor, sensor] + TINY) / montage.ready_eeg
     trust /= 1 + min(cost / _BRAIN_SHARE, 1e3) ** 8
     for column in range(channels):
         chance = 0.5 * source.noise_uv2[column] / (evidence * pattern_uv[column] ** 2 + TINY)
@@ -178,50 +196,57 @@ def _fit_pattern(rig: Rig, sources: Records, index: int) -> None:
 
 
 @helper
-def fit_lead_sources(rig: Rig, sources: Records, blink_counts: Floats) -> None:
+def fit_lead_sources(montage: Montage, sources: Records, blink_counts: Floats) -> None:
     """They also stand in for the blinks' pattern in a channel that has shown no blink yet."""
-    picked, blink = rig.scratch[:], sources[0]
+    by_sensor, blink = montage.scratch[:], sources[0]
     for index in range(1, SOURCES):
         source = sources[index]
-        source.is_live, source.share = index <= rig.ready_leads and rig.ready_eeg > 0, 1.0
+        source.is_live, source.share = index <= montage.ready_leads and montage.ready_eeg > 0, 1.0
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
-        if rig.has_moved:
+        if montage.has_moved:
             source.active_s *= _MOVED_KEEP
-            _forget(rig, source, _MOVED_KEEP)
-        elif rig.has_first_blinks and abs(overlap) > 0.3:
-            _forget(rig, source, _UNSORTED_KEEP)
+            _forget(montage, source, _MOVED_KEEP)
+        elif montage.has_first_blinks and abs(overlap) > 0.3:
+            _forget(montage, source, _UNSORTED_KEEP)
         if not source.is_live:
             continue
         for _ in range(2):
-            _update_spatial_filter(rig, sources, index)
-        for pick in range(PICKS):  # The source's regression on the EEG, between events.
-            picked[pick] = (pick < rig.first_lead) * dot(rig.background_uv2[pick], source.filter[:])
-        source.context[1] = min(multiply(rig.precision[:], picked, source.brain_filter[:]), 1.0)
-        _fit_pattern(rig, sources, index)
+            _update_spatial_filter(montage, sources, index)
+        for sensor in range(SENSORS):  # The source's regression on the EEG, between events.
+            by_sensor[sensor] = (sensor < montage.first_lead) * dot(
+                montage.background_uv2[sensor], source.filter[:]
+            )
+        source.context[1] = min(
+            multiply(montage.precision[:], by_sensor, source.brain_filter[:]), 1.0
+        )
+        _fit_pattern(montage, sources, index)
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
-        for column in range(int(rig.eeg_count)):
+        for column in range(int(montage.eeg_count)):
             blink.pattern_uv[column] += (
                 (blink_counts[column] == 0) * overlap * source.pattern_uv[column]
             )
-        for pick in range(PICKS):
-            picked[pick] = source.pattern_uv[int(rig.column[pick])] if pick < rig.first_lead else 0
-        fit_check(rig, source, picked)
-        source.context[2] = (rig.ready_leads > 1) * (1 if index == 1 else -1)
+        for sensor in range(SENSORS):
+            by_sensor[sensor] = (
+                source.pattern_uv[int(montage.column[sensor])] if sensor < montage.first_lead else 0
+            )
+        fit_check(montage, source, by_sensor)
+        source.context[2] = (montage.ready_leads > 1) * (1 if index == 1 else -1)
         # Between events too, a source that holds no brain shows on the scalp with its pattern.
         shown = 0.0
-        for pick in range(int(rig.first_lead)):
-            shown += picked[pick] * source.brain_filter[pick]
+        for sensor in range(int(montage.first_lead)):
+            shown += by_sensor[sensor] * source.brain_filter[sensor]
         source.context[4] = 30 * (source.context[1] - 2 * shown + source.visibility)
 
 
 @helper
-def share_lead_sizes(rig: Rig, sources: Records) -> None:
+def share_lead_sizes(montage: Montage, sources: Records) -> None:
     """Give each gate the present size of the other lead sources."""
     total = 0.0
     for index in range(1, SOURCES):
         total += (
-            sources[index].is_live * dot(sources[index].filter[:], rig.picked_band_uv[QUICK]) ** 2
+            sources[index].is_live
+            * dot(sources[index].filter[:], montage.sensor_band_uv[QUICK]) ** 2
         )
     for index in range(1, SOURCES):
-        own = dot(sources[index].filter[:], rig.picked_band_uv[QUICK]) ** 2
+        own = dot(sources[index].filter[:], montage.sensor_band_uv[QUICK]) ** 2
         sources[index].context[3] = max(total - own, 0.0)

@@ -16,7 +16,7 @@ from streamer.stages.eog._state import (
     UNITS,
     Blinks,
     GateWeights,
-    Rig,
+    Montage,
     Source,
 )
 from streamer.support.compiled import Singles, helper, inlined
@@ -62,7 +62,7 @@ def squash(value: float | np.float32) -> np.float32:
 
 
 @helper
-def run_gate(rig: Rig, weights: GateWeights, source: Source) -> None:
+def run_gate(montage: Montage, weights: GateWeights, source: Source) -> None:
     sums, half = source.sums, np.float32(0.5)
     found = lanes(weights.recurrent[FEATURES + UNITS], _SUMS)
     for at in range(FEATURES + UNITS):
@@ -76,10 +76,12 @@ def run_gate(rig: Rig, weights: GateWeights, source: Source) -> None:
     for unit in range(UNITS):
         show = half + half * _tanh(half * sums[3 * UNITS + unit])
         source.inputs[FEATURES + unit] = show * _tanh(source.cell[unit])
-    store(source.hidden[int(rig.frames) % HIDDEN_FRAMES], lanes(source.inputs[FEATURES:], UNITS))
+    store(
+        source.hidden[int(montage.frames) % HIDDEN_FRAMES], lanes(source.inputs[FEATURES:], UNITS)
+    )
     middle = lanes(weights.middle[READ_FRAMES * UNITS], MIDDLE)
     for read in range(READ_FRAMES):
-        hidden = source.hidden[int(rig.frames - rig.lags[read]) % HIDDEN_FRAMES]
+        hidden = source.hidden[int(montage.frames - montage.lags[read]) % HIDDEN_FRAMES]
         for at in range(UNITS):
             middle = middle + hidden[at] * lanes(weights.middle[read * UNITS + at], MIDDLE)
     store(source.middle, middle)

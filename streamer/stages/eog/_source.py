@@ -18,16 +18,16 @@ from streamer.stages.eog._state import (
     FRAMES,
     GATE,
     LEAK,
-    PICKS,
     REACH_FRAMES,
     RISE_MIX,
     RISES_S,
+    SENSORS,
+    SLEEP_OR_DISEASE,
     SMOOTHER_MIX,
     SMOOTHERS,
     TINY,
-    WARINESS,
     Lookahead,
-    Rig,
+    Montage,
     Source,
 )
 from streamer.support.compiled import Floats, helper
@@ -57,12 +57,12 @@ def smoothers(lookahead: Lookahead) -> Floats:
 
 
 @helper
-def fit_check(rig: Rig, source: Source, pattern_uv: Floats) -> None:
-    """The filter that reads the source off the EEG alone, from its pattern over the EEG's picks."""
-    source.visibility = max(multiply(rig.precision[:], pattern_uv, source.check[:]), TINY)
-    for pick in range(PICKS):
-        source.scalp_filter[pick] = source.check[pick] / math.sqrt(source.visibility)
-        source.check[pick] /= source.visibility + 1e-3
+def fit_check(montage: Montage, source: Source, pattern_uv: Floats) -> None:
+    """The filter that reads the source off the EEG alone, from its pattern over the sensors."""
+    source.visibility = max(multiply(montage.precision[:], pattern_uv, source.check[:]), TINY)
+    for sensor in range(SENSORS):
+        source.scalp_filter[sensor] = source.check[sensor] / math.sqrt(source.visibility)
+        source.check[sensor] /= source.visibility + 1e-3
 
 
 @helper
@@ -71,7 +71,7 @@ def _logistic(log_odds: float) -> float:
 
 
 @helper
-def _change(rig: Rig, source: Source, due: int) -> float:
+def _change(montage: Montage, source: Source, due: int) -> float:
     """A softmax of the smoothers."""
     change, total = 0.0, TINY
     for at in range(SMOOTHERS):
@@ -79,7 +79,7 @@ def _change(rig: Rig, source: Source, due: int) -> float:
         total += weight
         for tap in range(2 * REACH_FRAMES + 1):
             rise = source.rises[(due + tap - REACH_FRAMES) % FRAMES]
-            change += weight * rig.smoothers[at, tap] * rise
+            change += weight * montage.smoothers[at, tap] * rise
     return change / total
 
 
@@ -94,28 +94,30 @@ def _rise(source: Source) -> float:
 
 
 @helper
-def estimate_eye(rig: Rig, source: Source, taken_change: float, total_uv: Floats) -> None:
+def estimate_eye(montage: Montage, source: Source, taken_change: float, total_uv: Floats) -> None:
     """Add the source's part of the frame that is due. The blinks' gate has taken some of it.
 
     The estimate is kept by channel, so that a new pattern makes no step in it.
     """
-    due, outputs = int(rig.frames - rig.due_frames), source.outputs
+    due, outputs = int(montage.frames - montage.due_frames), source.outputs
     for at in range(len(RISES_S)):
         rise = source.risen[at] + source.rises[due % FRAMES] - taken_change
         source.risen[at] = (1 - FRAME_S / RISES_S[at]) * rise + TINY
-    chance = source.is_live and _logistic(source.bias + outputs[GATE] - max(outputs[WARINESS], 0.0))
+    chance = source.is_live and _logistic(
+        source.bias + outputs[GATE] - max(outputs[SLEEP_OR_DISEASE], 0.0)
+    )
     source.gate = min(max((chance - DEAD_ZONE) / (1 - 2 * DEAD_ZONE), 0.0), 1.0)
     source.eye_change = 0.0
     if not (source.gate or source.eye_bound):
         return
     leak = LEAK_RANGE * _logistic(outputs[LEAK])
     leak += (source.leaks_hz[0] + (1 - source.gate) * source.leaks_hz[1]) * FRAME_S
-    drive = _change(rig, source, due) - taken_change + leak * _rise(source)
+    drive = _change(montage, source, due) - taken_change + leak * _rise(source)
     drive *= source.gate * source.share
     keep = (1 - leak) * (source.eye_bound > _SPENT)
     source.eye_bound = keep * source.eye_bound + abs(drive)
     source.eye_change = (keep - 1) * source.eye + drive
     source.eye += source.eye_change
-    for column in range(int(rig.eeg_count)):
+    for column in range(int(montage.eeg_count)):
         source.eye_uv[column] = keep * source.eye_uv[column] + drive * source.pattern_uv[column]
         total_uv[column] += source.eye_uv[column]

@@ -2,9 +2,10 @@
 
 from typing import Annotated, NamedTuple
 
-from streamer.support.compiled import ROW_LENGTH, Floats, Records, Row, Singles
+from streamer.support.compiled import Floats, Records, Singles
+from streamer.support.state import ROW_LENGTH, Fixed, Row, Scratch
 
-PICKS = 24  # More channels sharpen a spatial filter little, and each needs data to adapt.
+SENSORS = 24  # More channels sharpen a spatial filter little, and each needs data to adapt.
 LEADS = 8
 SOURCES = 4  # The blinks in the EEG, then three in the leads: two axes of gaze, and the lids.
 FRAME_S = 0.015  # Or a little less, so that the delay is a whole number of frames and of samples.
@@ -15,8 +16,8 @@ TINY = 1e-100  # Keeps divisions finite, and decaying values out of the slow den
 SLOW, QUICK, FAST = range(3)  # The bands: from 0.8 and from 2.5 Hz to 12 Hz, and what is above.
 SMOOTHERS, REACH_FRAMES = 4, 6
 RISES_S = 0.25, 1.5  # Over which a source's rises are taken.
-# A gate's outputs. BLINKNESS is the log odds of a blink, and WARINESS of non-REM sleep or disease.
-GATE, LEAK, BLINKNESS, WARINESS, RISE_MIX = range(5)
+# A gate's outputs. BLINKNESS and SLEEP_OR_DISEASE are log odds, and the sleep is non-REM.
+GATE, LEAK, BLINKNESS, SLEEP_OR_DISEASE, RISE_MIX = range(5)
 SMOOTHER_MIX = RISE_MIX + len(RISES_S)
 OUTPUTS = SMOOTHER_MIX + SMOOTHERS
 FEATURES, UNITS, MIDDLE = 34, 48, 32
@@ -25,9 +26,9 @@ WAVE_POINTS, EVENT_FEATURES, EVENT_UNITS = 48, 77, 64
 SLEEP_FEATURES = 4
 JUDGES = 4  # Classifiers. On real events they differ, and their mean errs less.
 
-ByPick = Annotated[Floats, (PICKS,)]
+BySensor = Annotated[Floats, (SENSORS,)]
 ByBand = Annotated[Floats, (3, ROW_LENGTH)]
-PickByPick = Annotated[Floats, (PICKS, PICKS)]
+SensorBySensor = Annotated[Floats, (SENSORS, SENSORS)]
 
 
 class Lookahead(NamedTuple):
@@ -51,7 +52,7 @@ LOOKAHEADS = (
 )
 
 
-class GateWeights:
+class GateWeights(Fixed):
     """An LSTM and two dense layers. Each matrix has its biases in a last row."""
 
     recurrent: Annotated[Singles, (FEATURES + UNITS + 1, 4 * UNITS)]
@@ -59,46 +60,54 @@ class GateWeights:
     last: Annotated[Singles, (MIDDLE + 1, OUTPUTS)]
 
 
-class Rig:
-    """The channels. The picks are those that spatial filters read: some EEG, then the leads."""
-
+class _MontageSettings(Fixed):
     step_s: float
     frame_samples: float
     frame_s: float
-    phase: float  # Of the frame under way, from 0 to 1.
-    frames: float
     eeg_count: float
     column_count: float
     first_lead: float
-    pick_count: float
+    sensor_count: float
     needs_leads: float
     due_frames: float
+    lags: Annotated[Floats, (READ_FRAMES,)]
+    smoothers: Annotated[Floats, (SMOOTHERS, 2 * REACH_FRAMES + 1)]
+    column: BySensor
+    frontness: BySensor  # 1 on the forehead, -1 at the back, NaN if the label does not tell.
+    is_enabled: Row
+
+
+class _MontageScratch(Scratch):
+    scratch: BySensor
+    target_uv: Row
+
+
+class Montage(_MontageSettings, _MontageScratch):
+    """The channels. The sensors are those that spatial filters read: some EEG, then the leads."""
+
+    phase: float  # Of the frame under way, from 0 to 1.
+    frames: float
     is_stale: float
     has_moved: float  # Blinks have shown that the electrodes lie elsewhere now.
     has_first_blinks: float
     sleep_log_odds: float  # 0 without leads.
-    lags: Annotated[Floats, (READ_FRAMES,)]
-    smoothers: Annotated[Floats, (SMOOTHERS, 2 * REACH_FRAMES + 1)]
 
-    column: ByPick
-    frontness: ByPick  # 1 on the forehead, -1 at the back, NaN if the label does not tell.
-    is_ready: ByPick
-    picked_rise_uv: ByPick
-    picked_band_uv: Annotated[Floats, (3, PICKS)]
-    scratch: ByPick
-    background_uv2: PickByPick  # The quick band's covariance between events,
+    is_ready: BySensor
+    sensor_rise_uv: BySensor
+    sensor_band_uv: Annotated[Floats, (3, SENSORS)]
+    background_uv2: SensorBySensor  # The quick band's covariance between events,
     background_s: float  # over this much time.
-    precision: PickByPick  # Its inverse, for the EEG and for the leads apart.
-    shunned_uv2: PickByPick  # With glances too,
-    joint_precision: PickByPick  # and its inverse, over all the picks whose blinks are known.
-    is_used: ByPick
-    whole_uv2: ByPick  # The quick band's power, events included.
+    precision: SensorBySensor  # Its inverse, for the EEG and for the leads apart.
+    interference_uv2: SensorBySensor  # With glances too,
+    joint_precision: SensorBySensor  # and its inverse, over all the sensors whose blinks are known.
+    is_used: BySensor
+    whole_uv2: BySensor  # The quick band's power, events included.
     ready_eeg: float
     ready_leads: float
     slopes: Annotated[Floats, (2,)]  # The EEG's mean log of one band's usual power over the next.
     loudness: float  # Its mean log of the slow power now over the usual quick power,
     distance: float  # and its squared Mahalanobis distance.
-    waking_uv2: Annotated[Floats, (3, PICKS)]  # The usual power at the times of blinks,
+    waking_uv2: Annotated[Floats, (3, SENSORS)]  # The usual power at the times of blinks,
     changes: Annotated[Floats, (3,)]  # and the EEG's mean log of the present one over it.
 
     last_uv: Row
@@ -121,24 +130,30 @@ class Rig:
     below_share: ByBand  # Of the time, lately, for which the power was under its quantile.
 
     regressed_uv: Annotated[Floats, (2, ROW_LENGTH)]  # High-passed, then low-passed too.
-    target_uv: Row
 
-    is_enabled: Row
     estimates_uv: Annotated[Floats, (3, ROW_LENGTH)]  # Of the last frames that were due.
 
 
-class Source:
+class _SourceSettings(Fixed):
+    bias: float  # On the gate's log odds.
+    leaks_hz: Annotated[Floats, (2,)]
+
+
+class _SourceScratch(Scratch):
+    sums: Annotated[Singles, (4 * UNITS,)]
+    middle: Annotated[Singles, (MIDDLE,)]
+
+
+class Source(_SourceSettings, _SourceScratch):
     """One signal that may be eye, and its gate."""
 
     is_live: float
-    filter: ByPick
-    brain_filter: ByPick  # Filters on the EEG, which predict the source's brain signal,
-    check: ByPick  # and whether the scalp agrees.
-    scalp_filter: ByPick  # Reads the pattern off the EEG, with a deviation of 1.
+    filter: BySensor
+    brain_filter: BySensor  # Filters on the EEG, which predict the source's brain signal,
+    check: BySensor  # and whether the scalp agrees.
+    scalp_filter: BySensor  # Reads the pattern off the EEG, with a deviation of 1.
     pattern_uv: Row
     share: float  # Of it that is subtracted.
-    bias: float  # On the gate's log odds.
-    leaks_hz: Annotated[Floats, (2,)]
     visibility: float  # The pattern's squared Mahalanobis length.
     context: Annotated[Floats, (5,)]  # The features that blinks and leads do not share.
 
@@ -153,10 +168,8 @@ class Source:
     below_share: Annotated[Floats, (2,)]
 
     inputs: Annotated[Singles, (FEATURES + UNITS,)]  # The features, then the LSTM's last output.
-    sums: Annotated[Singles, (4 * UNITS,)]
     cell: Annotated[Singles, (UNITS,)]
     hidden: Annotated[Singles, (HIDDEN_FRAMES, UNITS)]
-    middle: Annotated[Singles, (MIDDLE,)]
     outputs: Annotated[Singles, (OUTPUTS,)]
 
     gate: float  # These are of the frame that is due.
@@ -166,9 +179,9 @@ class Source:
     eye_bound: float
     eye_uv: Row
 
-    loading_uv: ByPick  # Its pattern over the picks that its filter reads.
-    leads_uv2: PickByPick  # Weighted sums of products while it is active.
-    chance_uv2: PickByPick  # With squared weights, which gives the fit's variance.
+    loading_uv: BySensor  # Its pattern over the sensors that its filter reads.
+    leads_uv2: SensorBySensor  # Weighted sums of products while it is active.
+    chance_uv2: SensorBySensor  # With squared weights, which gives the fit's variance.
     cross_uv2: Annotated[Floats, (LEADS, ROW_LENGTH)]
     active_s: float
     noise_uv2: Row  # Each channel's usual power at those times.
@@ -179,22 +192,27 @@ class Source:
     event_blinkness: float
 
 
-class Blinks:
-    """A classifier of finished events, and the scalp patterns of those that were blinks."""
-
+class _BlinksSettings(Fixed):
     first: Annotated[Singles, (JUDGES, EVENT_FEATURES + 1, EVENT_UNITS)]
     second: Annotated[Singles, (JUDGES, EVENT_UNITS + 1, MIDDLE)]
     last: Annotated[Singles, (JUDGES, MIDDLE + 1, 1)]
+
+
+class _BlinksScratch(Scratch):
     inputs: Annotated[Singles, (EVENT_FEATURES,)]
     hidden: Annotated[Singles, (EVENT_UNITS,)]
     middle: Annotated[Singles, (MIDDLE,)]
     log_odds: Annotated[Singles, (1,)]
+    wave: Annotated[Floats, (FRAMES,)]
+    event_energy_uv2: Row
+
+
+class Blinks(_BlinksSettings, _BlinksScratch):
+    """A classifier of finished events, and the scalp patterns of those that were blinks."""
 
     scores: Annotated[Floats, (FRAMES,)]
-    wave: Annotated[Floats, (FRAMES,)]
-    removed_uv: Annotated[Floats, (FRAMES, PICKS)]
+    removed_uv: Annotated[Floats, (FRAMES, SENSORS)]
     event_uv: Row
-    event_energy_uv2: Row
     event_frame: float
     event_column: float
     event_height_uv: float
@@ -209,7 +227,7 @@ class Blinks:
     fitting_frame: float  # Of the last blink that had the pattern in use.
     verdict: float  # The last event's log odds, fading.
 
-    other_uv: ByPick  # The last wave in the source, if it had another pattern. It fades.
+    other_uv: BySensor  # The last wave in the source, if it had another pattern. It fades.
     usual_z: float  # The usual blink's height in the EEG.
     chosen: float  # The cluster in use, or -1.
     best_evidence: float  # That it has had.
@@ -219,17 +237,20 @@ class Blinks:
     count: Annotated[Floats, (CLUSTERS, ROW_LENGTH)]
 
 
-class Sleep:
+class _SleepSettings(Fixed):
+    last: Annotated[Singles, (SLEEP_FEATURES + 1, 1)]
+
+
+class Sleep(_SleepSettings):
     """A logistic regression, with its bias in a last row."""
 
-    last: Annotated[Singles, (SLEEP_FEATURES + 1, 1)]
     features: Annotated[Floats, (SLEEP_FEATURES,)]
 
 
 class Eyes:
     """In one record, because each argument slows a call."""
 
-    rig: Rig
+    montage: Montage
     sources: Annotated[Records, (SOURCES,), Source]
     gates: Annotated[Records, (2,), GateWeights]  # The blinks', and the leads'.
     blinks: Blinks

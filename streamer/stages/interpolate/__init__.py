@@ -16,7 +16,8 @@ from streamer.signals.positions import positions
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
 from streamer.stages.interpolate._fill import Filling, fill
 from streamer.stages.interpolate._weights import MOST_PREDICTORS, Regression, spline_weights
-from streamer.support.compiled import Flags, Floats, allocate, follow_share
+from streamer.support.compiled import Flags, Floats, follow_share
+from streamer.support.state import allocate
 from streamer.support.text import listing
 
 __all__ = ["InterpolateSettings", "InterpolateStage"]

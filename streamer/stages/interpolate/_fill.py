@@ -2,14 +2,18 @@
 
 import math
 
-from streamer.support.compiled import Floats, Integers, Records, Row, kernel
+from streamer.support.compiled import Floats, Integers, Records, kernel
+from streamer.support.state import Fixed, Row
 
 
-class Filling:
+class _FillingSettings(Fixed):
     highpass_share: float
     fade_step: float
     bad_samples: float  # A shorter hole is left.
     point_samples: float  # Between the samples that are learnt from.
+
+
+class Filling(_FillingSettings):
     samples: float
     has_changed: float  # A channel went bad or came back, so the weights are stale.
 

@@ -8,7 +8,6 @@ jumps, a fast notch takes over for a few cycles (_jumps), and look-ahead covers 
 """
 
 import math
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -61,10 +60,10 @@ class MainsStage:
         length = _other_lines.SEGMENTS * round(_other_lines.SEGMENT_S * layout.rate_hz)
         self._recent_uv = np.zeros((length, min(layout.eeg_count, _other_lines.CHANNELS)))
         self._others_hz, self._look_at_samples = list[float](), length
-        self._cancel = partial(_notch.cancel, *state, held, self._recent_uv)
+        self._state = *state, held, self._recent_uv
 
     def process(self, signals: Floats, artifact: Floats) -> None:
-        self._cancel(signals, artifact)
+        _notch.cancel(*self._state, signals, artifact)
 
     def skip(self, sample_count: int) -> None:
         self._hum["skipped_samples"] += sample_count

@@ -15,7 +15,7 @@ from streamer.stages.mains._phase import (
 )
 from streamer.stages.mains._state import RIVALS, Hum
 from streamer.stages.mains._transients import restart_filters, set_limit
-from streamer.support.compiled import Records, helper
+from streamer.support.compiled import Records, helper, inlined
 
 _STEADY_TRACKER = 3  # Slow enough to show a phase error, and quick enough for a changing size.
 _STALE_FRAMES = 20  # After 2 s unseen, an electrode has been handled and its hum is another.
@@ -88,7 +88,7 @@ def is_followed(hum: Hum, tunings: Records, index: int) -> bool:
     return bool(tunings[index].nominal_rad != 0 and not is_spare)
 
 
-@helper
+@inlined
 def _tune_line(hum: Hum, tunings: Records, lines: Records, trackers: Records, index: int) -> None:
     line, tuning, bank = lines[index], tunings[int(hum.option), index], trackers[index]
     is_rival = index >= len(lines) - RIVALS
@@ -119,7 +119,7 @@ def _hear(hum: Hum, lines: Records) -> None:
     hum.guide = 0 if lines[0].evidence > _CLEAR_EVIDENCE else loudest
 
 
-@helper
+@inlined
 def _conclude(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
     own, rival = lines[0], lines[len(lines) - RIVALS]
     _hear(hum, lines)
@@ -141,7 +141,7 @@ def _conclude(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> 
         begin(hum, tunings, lines, trackers)
 
 
-@helper
+@inlined
 def advance(hum: Hum, tunings: Records, lines: Records, trackers: Records) -> None:
     """Count a sample. Where frames are long, the lines end theirs a sample apart."""
     steps = len(lines) + 2

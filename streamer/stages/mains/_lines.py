@@ -6,7 +6,8 @@ import numpy as np
 
 from streamer.stages.base import Layout
 from streamer.stages.mains._state import ALPHAS, FRAME_S, RIVALS, Hum, Line, Tracker, Tuning
-from streamer.support.compiled import Records, allocate, follow_share
+from streamer.support.compiled import Records, follow_share
+from streamer.support.state import allocate
 
 _HIGHPASS_HZ = 40.0  # Two poles: the EEG below would otherwise leak into the measurements.
 _HIGHEST_HARMONIC = 9

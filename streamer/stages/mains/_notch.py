@@ -13,6 +13,7 @@ from streamer.stages.mains._phase import steer
 from streamer.stages.mains._state import Hum, Line, Tuning
 from streamer.stages.mains._transients import restart_filters, whiten
 from streamer.support.compiled import Floats, Records, helper, kernel
+from streamer.support.history import row
 
 
 @helper
@@ -102,8 +103,8 @@ def cancel(
             found[column] = 0.0 if math.isnan(values[column]) else estimate_uv
         for column in range(columns):
             values[column] -= hum.estimate_uv[column]
-        row, stride = recent[int(hum.samples) % len(recent)], len(found) // recent.shape[1]
-        for at in range(len(row)):
-            row[at] = values[at * stride]
+        newest, stride = row(recent, hum.samples), len(found) // recent.shape[1]
+        for at in range(len(newest)):
+            newest[at] = values[at * stride]
         hum.samples += 1
         advance(hum, tunings, lines, trackers)

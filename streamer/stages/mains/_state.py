@@ -1,6 +1,6 @@
 """What the hum canceller remembers. A name that ends in `_rad` alone is an angle a sample."""
 
-from streamer.support.compiled import Row
+from streamer.support.state import Fixed, Row, Scratch
 
 FRAME_S = 0.1  # Whole cycles of 50 and 60 Hz, with a null on a 40 Hz response.
 # The share of its error that each tracker takes up in a frame. The first is "no hum".
@@ -9,13 +9,22 @@ RIVALS = 3  # The last lines listen at the other candidate frequency, and at its
 TINY = 1e-60  # Keeps divisions finite, and decaying values out of the slow denormal range.
 
 
-class Hum:
-    """What all lines share."""
-
+class _HumSettings(Fixed):
     rate_hz: float
     columns: float
     frame_samples: float
     highpass_share: float
+    is_stated: float  # The user gave the frequency, so that one line is evidence enough.
+
+
+class _HumScratch(Scratch):
+    estimate_uv: Row
+    whole_uv: Row  # What is left after subtraction, high-passed.
+
+
+class Hum(_HumSettings, _HumScratch):
+    """What all lines share."""
+
     option: float  # Which candidate frequency is followed.
     position: float  # Samples into the frame.
     steps_left: float  # Of the work on the frame that last ended.
@@ -23,7 +32,6 @@ class Hum:
     frames: float
     rival_frames: float  # For how long the other candidate has been the louder.
     is_heard: float  # There is evidence of mains. Without it nothing is subtracted.
-    is_stated: float  # The user gave the frequency, so that one line is evidence enough.
     guide: float  # The line whose phase is followed.
     interrupted: float
     skipped_samples: float
@@ -35,10 +43,8 @@ class Hum:
     cross_var: float
     offset_var: float
 
-    estimate_uv: Row
     level_uv: Row  # The high-pass filter's two poles.
     second_level_uv: Row
-    whole_uv: Row  # What is left after subtraction, high-passed.
     calm_level_uv: Row  # The same without the transients.
     calm_second_level_uv: Row
     white_uv: Row
@@ -63,7 +69,7 @@ class Hum:
     rescue_samples: Row  # For how much longer the fast notch is subtracted.
 
 
-class Tuning:
+class Tuning(Fixed):
     """Where a line lies, for one candidate frequency."""
 
     order: float  # The harmonic's number; 0 where the line does not follow the phase.

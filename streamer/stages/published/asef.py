@@ -14,7 +14,9 @@ from pydantic import Field
 
 from streamer.signals import limits
 from streamer.stages.base import Layout, Stage, StageSettings, StageStatus
-from streamer.support.compiled import Floats, Records, follow_share, kernel, records
+from streamer.support.compiled import Floats, Records, follow_share, kernel
+from streamer.support.history import row
+from streamer.support.state import Fixed, allocate
 
 _HILBERT_S = 1.0
 _LEVEL_HZ = 0.1
@@ -43,6 +45,17 @@ class AsefSettings(StageSettings):
         return f"envelope filter, {self.mode}"
 
 
+class _Settings(Fixed):
+    delay: float
+    level: float
+    smooth: float
+    threshold: float
+
+
+class _State(_Settings):
+    position: float
+
+
 @kernel
 def _filter(
     states: Records, taps: Floats, rings: Floats, rows: Floats, signals: Floats, artifact: Floats
@@ -62,7 +75,7 @@ def _filter(
                 rows[_LEVEL, channel] += follow * (value - rows[_LEVEL, channel])
                 centred[now, channel] = value - rows[_LEVEL, channel]
         for lag in range(1, half + 1, 2):  # The transformer is odd, and its even taps are 0.
-            early, late = centred[(middle - lag) % length], centred[(middle + lag) % length]
+            early, late = row(centred, middle - lag), row(centred, middle + lag)
             for channel in range(count):
                 quadrature[channel] += taps[lag] * (early[channel] - late[channel])
         for channel in range(count):
@@ -97,9 +110,8 @@ class AsefStage:
         taps = 2 / (np.pi * np.arange(half + 1).clip(1)) * np.hamming(2 * half + 1)[half:]
         rings = np.zeros(shape)
         rings[_RAW] = np.nan
-        state = records(
-            1,
-            "position",
+        state = allocate(
+            _State,
             delay=delay,
             level=follow_share(_LEVEL_HZ, rate_hz),
             smooth=follow_share(_POLE_PER_CORNER * settings.bandwidth_hz, rate_hz),

@@ -2,18 +2,34 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from streamer.support.compiled import Flags, Floats, Records, inlined, kernel, records
+from streamer.support.compiled import Flags, Floats, Records, inlined, kernel
+from streamer.support.state import Fixed, allocate
 
 _FADE_S = 0.05  # A reference that fails is held and faded out, so that the EEG gets no click.
 _POWER_MEMORY_S = 60.0
 
 
+class _Settings(Fixed):
+    column: float
+    high: float
+    target_power: float
+    power_memory: float
+    fade_step: float
+
+
+class _Reference(_Settings):
+    level: float
+    value: float
+    power: float
+    count: float
+    fade: float
+
+
 @inlined
-def _condition(reference: Any, value: float) -> float:
+def _condition(reference: _Reference, value: float) -> float:
     if reference.count == 0:
         reference.fade = 1.0
         reference.level = value if reference.high > 0 else 0.0
@@ -84,9 +100,9 @@ class TapLine:
         target_power: float,
         band_pass: Floats,
     ) -> None:
-        self._references = records(
+        self._references = allocate(
+            _Reference,
             len(columns),
-            "level value power count fade",
             column=columns,
             high=follow,
             target_power=target_power,

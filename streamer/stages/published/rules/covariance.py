@@ -14,25 +14,10 @@ import numpy as np
 
 from streamer.stages.published.rules.base import Filter, Rule
 from streamer.stages.published.rules.weights import Weights
-from streamer.support.compiled import Flags, Floats, inlined, kernel
+from streamer.support.compiled import Flags, Floats, kernel
+from streamer.support.rls import downdate, project
 
 _MOST_VARIANCE = 1e6  # In units of the references' inverse power.
-
-
-@inlined
-def _downdate(matrix: Floats, vector: Floats, share: float, scale: float) -> None:
-    """Scaled by its root, the product is the same in both halves, so the matrix stays symmetric."""
-    root = np.sqrt(share)
-    for row in range(len(vector)):
-        vector[row] *= root
-    for row in range(len(vector)):
-        value = vector[row]
-        for column in range(len(vector)):
-            matrix[row, column] -= value * vector[column]
-    if scale != 1:
-        for row in range(len(vector)):
-            for column in range(len(vector)):
-                matrix[row, column] *= scale
 
 
 @kernel
@@ -50,13 +35,7 @@ def _gains(
         if not learning[sample]:
             gains[sample] = 0.0
             continue
-        regressor, spread = regressors[sample], 0.0
-        for row in range(size):
-            total = 0.0
-            for column in range(size):
-                total += matrix[row, column] * regressor[column]
-            product[row] = total
-            spread += total * regressor[row]
+        spread = project(matrix, regressors[sample], product)
         if not -1e-6 < spread < np.inf:  # Rounding has cost the matrix its definiteness.
             matrix[:] = gains[sample] = 0.0
             for row in range(size):
@@ -70,14 +49,17 @@ def _gains(
         share = shrink / (1 + (1 - gamma) * shrink * spread)
         for row in range(size):
             gains[sample, row] = share * product[row]
-        _downdate(matrix, product, (1 - gamma) * share, shrink / forgetting)
+        downdate(matrix, product, (1 - gamma) * share)
+        for row in range(size if shrink != forgetting else 0):
+            for column in range(size):
+                matrix[row, column] *= shrink / forgetting
         for row in range(size):
             matrix[row, row] += drift
             # Forgetting inflates directions that a flat or sinusoidal reference never excites.
             if matrix[row, row] > most:
                 for column in range(size):
                     product[column] = matrix[row, column]
-                _downdate(matrix, product, 0.99 / matrix[row, row], 1.0)
+                downdate(matrix, product, 0.99 / matrix[row, row])
     return failures
 
 

@@ -13,7 +13,7 @@ rounding errors also last for one window only.
 """
 
 import math
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -21,7 +21,9 @@ from pydantic import Field
 from streamer.signals import limits
 from streamer.stages.published.rules.base import Filter, Rule, RuleSettings
 from streamer.stages.published.rules.weights import DIVERGED_RATIO, PEAK_MEMORY_S
-from streamer.support.compiled import Flags, Floats, Records, inlined, kernel, records
+from streamer.support.compiled import Flags, Floats, Records, helper, kernel
+from streamer.support.rls import downdate, project
+from streamer.support.state import Fixed, allocate
 
 _LEVEL, _PEAK, _ENABLED, _ESTIMATE, _TARGET = range(5)
 
@@ -37,34 +39,33 @@ class HinfFmSettings(RuleSettings):
         return _FiniteMemory(self, spec)
 
 
-@inlined
-def _multiply(matrix: Floats, regressor: Floats, product: Floats) -> float:
-    spread = 0.0
-    for row in range(len(product)):
-        total = 0.0
-        for column in range(len(product)):
-            total += matrix[row, column] * regressor[column]
-        product[row] = total
-        spread += total * regressor[row]
-    return spread
+class _Settings(Fixed):
+    eta: float
+    gamma: float
+    follow: float
+    decay: float
+    diverged_ratio: float
 
 
-@kernel
+class _State(_Settings):
+    position: float
+    resets: float
+
+
+@helper
 def _include(
     matrix: Floats, sums: Floats, regressor: Floats, targets: Floats, product: Floats, share: float
 ) -> None:
     """Add a sample to P and b; a negative `share` drops it."""
-    factor = share / (1 + share * _multiply(matrix, regressor, product))
+    downdate(matrix, product, share / (1 + share * project(matrix, regressor, product)))
     for row in range(len(product)):
-        value, step = factor * product[row], math.copysign(1.0, share) * regressor[row]
-        for column in range(len(product)):
-            matrix[row, column] -= value * product[column]
+        step = math.copysign(1.0, share) * regressor[row]
         for channel in range(len(targets)):
             sums[row, channel] += step * targets[channel]
 
 
-@kernel
-def _subtract(state: Any, rows: Floats, values: Floats, artifact: Floats) -> None:
+@helper
+def _subtract(state: _State, rows: Floats, values: Floats, artifact: Floats) -> None:
     for channel in range(len(artifact)):
         estimate, value = rows[_ESTIMATE, channel], values[channel] * rows[_ENABLED, channel]
         centred = math.nan
@@ -99,7 +100,7 @@ def _cancel(
     state, size, estimates, targets = states[0], len(product), rows[_ESTIMATE], rows[_TARGET]
     for sample in range(len(signals)):
         regressor = regressors[sample]
-        spread = _multiply(matrices[0], regressor, product)
+        spread = project(matrices[0], regressor, product)
         estimates[:] = 0.0
         if 0 <= state.gamma * spread < 1:
             for row in range(size):
@@ -134,9 +135,8 @@ class _FiniteMemory:
         rows = np.zeros((5, count))
         rows[_LEVEL], rows[_ENABLED] = np.nan if spec.follow else 0.0, 1
         rows[_ENABLED, list(spec.layout.spared_channels)] = np.nan
-        state = records(
-            1,
-            "position resets",
+        state = allocate(
+            _State,
             eta=settings.eta,
             gamma=settings.epsilon**-2,
             follow=spec.follow,

@@ -7,13 +7,13 @@ compiler unrolls into whole vectors; with few channels, the taps lie innermost i
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from streamer.stages.base import BLOCK_SAMPLES
 from streamer.stages.published.rules.base import Filter
-from streamer.support.compiled import Flags, Floats, Records, inlined, kernel, records
+from streamer.support.compiled import Flags, Floats, Records, helper, inlined, kernel
+from streamer.support.state import Fixed, allocate, zeros
 
 _MANY_CHANNELS = 16
 _TILE = 64
@@ -23,10 +23,14 @@ PEAK_MEMORY_S = 30.0
 _LEVEL, _PEAK, _ERROR, _ESTIMATE, _ENABLED, _TARGET = range(6)
 
 
-def _aligned_zeros(*shape: int) -> Floats:
-    """On a cache line's boundary, which halves the time of the widest vector stores."""
-    spare = np.zeros(math.prod(shape) + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+class _Settings(Fixed):
+    tiled: float
+    follow: float
+    decay: float
+
+
+class _State(_Settings):
+    resets: float
 
 
 @inlined
@@ -64,7 +68,7 @@ def _run_channel(weights: Floats, gain: Floats, regressor: Floats, error: float)
 
 
 @inlined
-def _centre(state: Any, rows: Floats, values: Floats) -> None:
+def _centre(state: _State, rows: Floats, values: Floats) -> None:
     """Each channel's target: its value less its level, or NaN where it must be left alone."""
     levels, targets, follow = rows[_LEVEL], rows[_TARGET], state.follow
     for channel in range(len(values)):
@@ -77,8 +81,8 @@ def _centre(state: Any, rows: Floats, values: Floats) -> None:
         targets[channel] *= rows[_ENABLED, channel]
 
 
-@kernel
-def _reset_diverged(state: Any, weights: Floats, rows: Floats, artifact: Floats) -> None:
+@helper
+def _reset_diverged(state: _State, weights: Floats, rows: Floats, artifact: Floats) -> None:
     for channel in range(len(artifact)):
         if not abs(artifact[channel]) <= DIVERGED_RATIO * rows[_PEAK, channel]:
             if state.tiled:
@@ -139,14 +143,14 @@ class Weights:
         self._gains = np.empty((BLOCK_SAMPLES, weight_count))
         count, tiles = layout.eeg_count, math.ceil(layout.eeg_count / _TILE)
         tiled = count >= _MANY_CHANNELS
-        rows = _aligned_zeros(6, tiles * _TILE)
+        rows = zeros(6, tiles * _TILE)
         rows[_LEVEL] = np.nan if follow else 0.0
         rows[_ENABLED] = 1
         rows[_ENABLED, list(layout.spared_channels)] = np.nan
         decay = 1 - 1 / (PEAK_MEMORY_S * layout.rate_hz)
         self._state = (
-            records(1, "resets", tiled=tiled, follow=follow, decay=decay),
-            _aligned_zeros(*((tiles, weight_count * _TILE) if tiled else (count, weight_count))),
+            allocate(_State, tiled=tiled, follow=follow, decay=decay),
+            zeros(*((tiles, weight_count * _TILE) if tiled else (count, weight_count))),
             rows,
             np.zeros(weight_count),
         )
