@@ -16,6 +16,7 @@ from streamer.config import Config
 from streamer.pipeline import Pipeline
 from streamer.presets import preset_names
 from streamer.signals.streams import Stream
+from streamer.stages.base import Layout
 from streamer.support.delay import DelayLines
 from streamer.timing.resampler import Resampler
 
@@ -26,10 +27,8 @@ import gc, os, threading
 gc.disable()
 # Its input closes when the parent ends, however that comes about.
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-import numpy as np
-from streamer.stages.base import Layout
-from streamer.stages.eog import EogStage
-EogStage(Layout(250.0, ("Cz",), 1)).process(np.empty((0, 1)), np.empty((0, 1)))
+from streamer import Cascade
+Cascade(["Cz"], 250, config={"cascade": {"stages": [{"kind": "eog"}]}})
 """
 _MOST_DELAYED_ARRAYS = 8  # The delay is compiled for each count.
 
@@ -77,14 +76,15 @@ class _Progress(event.Listener):  # type: ignore[misc]
 
 @contextlib.contextmanager
 def _compiling(config: Config) -> Iterator[None]:
-    kinds = [each.kind for each in config.cascade.resolved_stages()]
-    others = [{"kind": each} for each in ("mains", "ecg", "bursts") if each in kinds]
-    progress, was_collecting = _Progress("eog" in kinds), gc.isenabled()
+    stages, layout = config.cascade.resolved_stages(), Layout(250.0, ("Cz",), 2, (1,), ("ECG",))
+    has_eyes = any(each.kind == "eog" for each in stages)
+    others = [each for each in stages if has_eyes and each.kind in ("mains", "ecg", "bursts")]
+    progress, was_collecting = _Progress(has_eyes), gc.isenabled()
     gc.disable()  # Collecting the compiler's garbage as it goes takes a third of its time.
     try:
         with event.install_listener("numba:compile", progress):
-            if others and "eog" in kinds:
-                Cascade(["Cz", "ECG"], 250, config={"cascade": {"stages": others}})
+            for each in others:
+                each.build(layout).process(np.empty((0, 2)), np.empty((0, 1)))
             progress.wait_for_eyes()
             yield
     finally:

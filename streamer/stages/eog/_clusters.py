@@ -70,17 +70,16 @@ def add_blink(montage: Montage, blinks: Blinks, log_odds: float) -> None:
     _join(montage, blinks, best, weight)
     for cluster in range(CLUSTERS):  # So a cluster's evidence tells how clear its events are.
         blinks.evidence[cluster] *= 1 - (1.0 if cluster == best else weight) / _EVIDENCE_BLINKS
-    # Periodic discharges must not pass for a moved headset: unlike blinks, they leave no pauses.
-    is_rival, is_sure = 0 <= blinks.chosen != best, blinks.best_evidence == _SURE_LOG_ODDS
+    # Periodic discharges must not set up a pattern: unlike blinks, they leave no pauses.
     pause = min((blinks.event_frame - blinks.joined_frame[best]) * montage.frame_s / _PAUSE_S, 1.0)
-    blinks.evidence[best] += log_odds * (pause**2 if is_rival and is_sure else 1.0)
+    blinks.evidence[best] += log_odds * (1.0 if best == blinks.chosen else pause**2)
     blinks.joined_frame[best] = blinks.event_frame
     # The more waves were no blinks, the likelier it is that one passes for a blink by chance.
     needed = min(_FIRST_LOG_ODDS + math.log(1 + blinks.rejected), _SURE_LOG_ODDS)
     if blinks.chosen >= 0:
         needed = max(blinks.evidence[int(blinks.chosen)], blinks.best_evidence)
     if blinks.evidence[best] >= needed or best == blinks.chosen:
-        montage.has_moved, montage.has_first_blinks = is_rival, blinks.chosen < 0
+        montage.has_moved, montage.has_first_blinks = 0 <= blinks.chosen != best, blinks.chosen < 0
         blinks.chosen = best
         note_waking(
             montage, weight / min(blinks.count[best, int(blinks.event_column)], _WAKING_BLINKS)
