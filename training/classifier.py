@@ -10,7 +10,7 @@ from training.examples import Weights
 from training.optimising import Descent, with_biases
 
 _BATCH = 512
-_BLINK_WEIGHT = 1.5  # Real blinks are less typical than simulated ones.
+_BLINK_WEIGHT = 3.0  # Real blinks are less typical than simulated ones.
 _FALSE_WEIGHT = 2.0  # Of a brain wave in sleep or disease, which would set up a false pattern.
 _ASLEEP_WEIGHT = 1.6  # Sleep that passes for waking does more harm than the reverse.
 _JITTER = 0.1  # On each feature, since real events are not quite like simulated ones.

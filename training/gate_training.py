@@ -45,10 +45,10 @@ class Costs(NamedTuple):
 
 COSTS = {
     "blinks": Costs(
-        0.7, quiet=0.4, care=15, peak=1.3, fast=2.6, spike=4, offset=0.1, open_gate=0.1, tail=0.25
+        0.7, quiet=0.4, care=18, peak=1.3, fast=2.6, spike=4, offset=0.1, open_gate=0.1, tail=0.25
     ),
     "leads": Costs(
-        0.3, quiet=1.3, care=8, peak=0.7, fast=2.8, spike=1.5, offset=0.3, open_gate=0.2, tail=0
+        0.3, quiet=1.3, care=14, peak=0.7, fast=2.8, spike=1.5, offset=0.3, open_gate=0.3, tail=0
     ),
 }
 _KIND_WEIGHT, _STATE_WEIGHT, _EYELESS_WEIGHT = 0.15, 0.5, torch.tensor(2.0)

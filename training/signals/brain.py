@@ -130,39 +130,6 @@ def _generalised(chance: Chance, head: Head, times_s: list[float], lobe_count: i
     return field
 
 
-def _free_waves(chance: Chance, times_s: list[float]) -> Floats:
-    """Waves of one random shape: a single hump as a blink's, a plateau, or several phases."""
-    wave, width_s = chance.silence(), chance.scale(0.03, 0.22)
-    plateau = chance.happens(0.18) * chance.between(1, 4)
-    slowness, phase_count = chance.scale(0.8, 3), chance.pick({1: 3, 3: 3, 6: 2})
-    places, sizes = (
-        chance.random.uniform(-3, 5, phase_count),
-        chance.random.normal(0, 0.4, phase_count),
-    )
-    widths = np.exp(chance.random.normal(0, 0.5, phase_count))
-    for at_s in times_s:
-        span, since_s = chance.near(at_s, 1, 2)
-        phase = since_s / chance.about(width_s, 0.15)
-        shape = bump(np.minimum(phase, 0) + np.maximum(phase - plateau, 0) / slowness, 0, 1)
-        for place, size, width in zip(places, sizes, widths, strict=True):
-            shape += chance.about(size, 0.3) * bump(phase, place, width)
-        wave[span] += chance.about(1, 0.25) * shape
-    return chance.sign() * wave
-
-
-def _free_discharges(chance: Chance, head: Head, times_s: list[float]) -> Floats:
-    """Whatever its shape, a wave from cortex falls off less steeply than the eyes' do."""
-    centre = somewhere(chance, 0.6, 70)
-    patch = head.blob(centre, chance.scale(0.85 if centre[1] > 0.85 else 0.5, 2.5))
-    field = np.outer(patch, _free_waves(chance, times_s))
-    for _ in range(chance.pick({0: 1, 1: 2, 3: 2})):
-        late_s = chance.between(-0.08, 0.15)
-        patch = head.blob(somewhere(chance, 0.3), chance.scale(0.5, 1.5))
-        wave = _free_waves(chance, [each + late_s for each in times_s])
-        field += np.outer(chance.scale(0.1, 0.8) * patch, wave)
-    return field
-
-
 def spikes(chance: Chance, times_s: list[float]) -> Floats:
     """Under 70 ms wide, alone or with a trough and a slow wave."""
     wave, usual_s = chance.silence(), chance.scale(0.01, 0.033)
@@ -269,13 +236,4 @@ def ill(chance: Chance, head: Head) -> Brain:
     return Brain(size * field, size * chance.scale(3, 60) * events)
 
 
-def comatose(chance: Chance, head: Head) -> Brain:
-    """Periodic waves of any shape, on little background."""
-    field = _background(chance, head, chance.between(1, 3.2), chance.scale(0.3, 2))
-    gap_s, irregularity = chance.scale(0.5, 3.5), chance.between(0.03, 0.5)
-    times_s = list(chance.moments(lambda: chance.about(gap_s, irregularity)))
-    size = chance.scale(0.08, 2)
-    return Brain(size * field, size * chance.scale(4, 45) * _free_discharges(chance, head, times_s))
-
-
-STATES = {each.__name__: each for each in (awake, rem, light_sleep, deep_sleep, ill, comatose)}
+STATES = {each.__name__: each for each in (awake, rem, light_sleep, deep_sleep, ill)}

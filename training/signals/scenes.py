@@ -22,8 +22,8 @@ _STATES = {
         {"same": 58, "awake": 12, "rem": 2, "light_sleep": 7, "deep_sleep": 14, "ill": 7},
     ),
     "blinks": (
-        {"awake": 80, "light_sleep": 4, "deep_sleep": 12, "ill": 8, "comatose": 9},
-        {"same": 45, "awake": 7, "rem": 2, "light_sleep": 8, "deep_sleep": 16, "ill": 22},
+        {"awake": 82, "light_sleep": 3, "deep_sleep": 7, "ill": 8},
+        {"same": 45, "awake": 7, "rem": 2, "light_sleep": 8, "deep_sleep": 16, "ill": 28},
     ),
     "leads": (
         {"awake": 58, "rem": 16, "light_sleep": 9, "deep_sleep": 15, "ill": 2},
@@ -63,7 +63,7 @@ def _add_recorded_eyes(
         parts[1, count:] += slow * min(chance.scale(0.2, 0.8) / (ratio + 1e-9), 2)
     parts[:, :count] = coupling @ parts[:, count:]
     rest[count:] *= (share := chance.scale(0.005, 0.3))
-    events[count:] *= share
+    events[count:] *= share ** chance.between(0, 0.6)  # A large brain event reaches any lead.
 
 
 def _spikes_like_blinks(
@@ -105,7 +105,7 @@ def draw_scene(seed: list[int], network: str) -> Scene:
         _add_recorded_eyes(chance, head, rest, events, parts)
     elif has_leads and chance.happens(0.45):  # Well-placed bipolar leads hold little brain.
         rest[count:] *= (share := chance.scale(0.07, 0.7))
-        events[count:] *= share ** chance.between(0.3, 1)
+        events[count:] *= share ** chance.between(0, 0.7)
     if has_leads and chance.happens(0.25):
         rest[count:] += lead_muscle(chance, head.lead_count)
     if has_leads and chance.happens(0.08):  # EEG that is far from the eyes.

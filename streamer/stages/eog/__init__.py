@@ -141,6 +141,7 @@ class EogStage:
             LEAKS_HZ["leads"],
             LEAKS_HZ["blinks"],
         )
+        self._sources["is_lead"][1:] = 1
         self._sources["bias"] = 0.0 if weights else _GATE_BIASES
         networks = {"blinks": gates[0], "leads": gates[1], "events": self._blinks, "sleep": sleep}
         for name, matrix in (weights or shipped_weights()).items():

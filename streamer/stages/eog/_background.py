@@ -80,9 +80,9 @@ def follow_power(
     power += frame_s / (age_s if is_young else _POWER_S) * (now + TINY - power)
     is_below = now < _QUANTILE_SHARE * usual and usual > TINY
     below_share += frame_s / min(age_s, 2.0) * (is_below + TINY - below_share)
-    pace_hz = max(
-        1.0 if 0.06 < below_share < 0.8 else 8.0, 5 / age_s
-    )  # A new level is caught up with.
+    # A new level is caught up with. A rise may be only a run of blinks, so that takes longer.
+    rising_hz = min(max(100 / age_s, 3.0), 8.0)
+    pace_hz = max(rising_hz if below_share < 0.06 else 1.0 if below_share < 0.8 else 8.0, 5 / age_s)
     usual *= 1 + pace_hz * frame_s * (_QUANTILE - is_below)
     return power, (power if is_young else usual), below_share
 

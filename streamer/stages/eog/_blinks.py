@@ -86,7 +86,7 @@ def classify_past_event(montage: Montage, blinks: Blinks, source: Source) -> Non
         add_blink(montage, blinks, log_odds)
     else:
         doubt_clusters(montage, blinks, log_odds)
-    if log_odds > CLEAR_LOG_ODDS / 2:
+    if log_odds > 0.75 * CLEAR_LOG_ODDS:
         is_missed = blinks.removed_uv[frame % FRAMES, top] / blinks.event_height_uv < 0.5
         blinks.missed_share += (is_missed - blinks.missed_share) / 2
         blinks.blink_frame = frame

@@ -44,8 +44,10 @@ def describe(montage: Montage, source: Source, blinks: Blinks) -> None:
     rise, source.band = source.rises[int(montage.frames) % FRAMES], dot(source.filter[:], slow_uv)
     curvature = dot(source.filter[:], montage.sensor_band_uv[FAST])
     source.slow = (1 - montage.frame_s / _SLOW_S) * (source.slow + rise) + TINY
+    check_rise = dot(source.check[:], montage.sensor_rise_uv[:])
+    source.check_rises[int(montage.frames) % FRAMES] = check_rise
     for at in range(2):
-        change = dot(source.check[:], montage.sensor_rise_uv[:]) if at else rise
+        change = check_rise if at else rise
         source.levels[at] = (1 - montage.frame_s / _LEVEL_S) * (source.levels[at] + change) + TINY
         now = curvature**2 if at else source.band**2
         source.power[at], source.usual[at], source.below_share[at] = follow_power(

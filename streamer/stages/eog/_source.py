@@ -37,6 +37,8 @@ LEAK_RANGE = 0.4
 # The least leak, and what a shut gate adds. A half-open gate rectifies, and leaves an offset.
 LEAKS_HZ = {"blinks": (0.125, 1.8), "leads": (0.5, 0.0)}
 _SPENT = 1e-3  # Deviations.
+_LOST_LEAK = 0.08  # Once the source is gone.
+_DRIFT_LEAK, _UNSHOWN_S, _UNSHOWN_Z = 0.1, 6.0, 3.0
 
 
 def _parabola(reach: int) -> Floats:
@@ -94,6 +96,16 @@ def _rise(source: Source) -> float:
 
 
 @helper
+def _drift_leak(source: Source, keep: float, change: float) -> float:
+    """A level that the scalp keeps failing to show is a lead's own drift, and leaks away."""
+    source.shown = keep * source.shown + change
+    share = source.eye * (source.eye - source.shown) / (source.eye**2 + _UNSHOWN_Z**2)
+    share = min(max(share, -1.0), 1.0) * source.context[0]  # As far as the pattern is known.
+    source.unshown_share += FRAME_S / _UNSHOWN_S * (share + TINY - source.unshown_share)
+    return _DRIFT_LEAK * min(max(5 * source.unshown_share - 0.6, 0.0), 1.0)
+
+
+@helper
 def estimate_eye(montage: Montage, source: Source, taken_change: float, total_uv: Floats) -> None:
     """Add the source's part of the frame that is due. The blinks' gate has taken some of it.
 
@@ -112,9 +124,12 @@ def estimate_eye(montage: Montage, source: Source, taken_change: float, total_uv
         return
     leak = LEAK_RANGE * _logistic(outputs[LEAK])
     leak += (source.leaks_hz[0] + (1 - source.gate) * source.leaks_hz[1]) * FRAME_S
+    leak = leak if source.is_live and source.share else _LOST_LEAK
     drive = _change(montage, source, due) - taken_change + leak * _rise(source)
     drive *= source.gate * source.share
     keep = (1 - leak) * (source.eye_bound > _SPENT)
+    if source.is_lead:
+        keep *= 1 - _drift_leak(source, keep, source.check_rises[due % FRAMES] - taken_change)
     source.eye_bound = keep * source.eye_bound + abs(drive)
     source.eye_change = (keep - 1) * source.eye + drive
     source.eye += source.eye_change

@@ -135,6 +135,7 @@ class Montage(_MontageSettings, _MontageScratch):
 
 
 class _SourceSettings(Fixed):
+    is_lead: float
     bias: float  # On the gate's log odds.
     leaks_hz: Annotated[Floats, (2,)]
 
@@ -158,6 +159,7 @@ class Source(_SourceSettings, _SourceScratch):
     context: Annotated[Floats, (5,)]  # The features that blinks and leads do not share.
 
     rises: Annotated[Floats, (FRAMES,)]
+    check_rises: Annotated[Floats, (FRAMES,)]
     slow: float
     levels: Annotated[Floats, (2,)]  # Of the source and of the check, over several seconds.
     energies: Annotated[Floats, (2,)]  # Of the slow band, with a short and a long memory,
@@ -178,6 +180,8 @@ class Source(_SourceSettings, _SourceScratch):
     eye_change: float
     eye_bound: float
     eye_uv: Row
+    shown: float  # The same with an open gate, from the scalp alone.
+    unshown_share: float  # Of the estimate, lately.
 
     loading_uv: BySensor  # Its pattern over the sensors that its filter reads.
     leads_uv2: SensorBySensor  # Weighted sums of products while it is active.
