@@ -51,6 +51,11 @@ def kernel(function: _Function) -> _Function:
     """
     if numba.config.DISABLE_JIT:
         return function
+    if package := function.__globals__.get("__package__"):
+        function.__qualname__ += f"_{_source_digest(package)}"
+    compiled = numba.njit(nogil=True, **OPTIONS)(function)
+    with our_locators(), contextlib.suppress(RuntimeError):  # No folder will do.
+        compiled = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
@@ -72,11 +77,6 @@ def kernel(function: _Function) -> _Function:
         compiled = numba.njit(nogil=True, **OPTIONS)(function)
         return compiled(*arguments)
 
-    if package := function.__globals__.get("__package__"):
-        function.__qualname__ += f"_{_source_digest(package)}"
-    compiled = numba.njit(nogil=True, **OPTIONS)(function)
-    with our_locators(), contextlib.suppress(RuntimeError):  # No folder will do.
-        compiled = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
     return cast(_Function, call)
 
 

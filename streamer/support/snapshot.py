@@ -68,7 +68,7 @@ class _Pickler(pickle.Pickler):
             return NotImplemented
         array = owner = np.asarray(value)
         while isinstance(owner.base, np.ndarray | np.void):
-            owner = owner.base  # type: ignore[assignment]
+            owner = owner.base
         if not (array.size and owner.flags.forc):
             return NotImplemented
         memory = self._memories.setdefault(id(owner), _Memory(owner))

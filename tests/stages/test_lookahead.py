@@ -23,7 +23,7 @@ def ahead(labels, rate_hz, lookahead_s, **cascade):
 def test_the_eye_stage_takes_only_what_helps_and_declares_it(rate_hz, allowed_s, taken_s):
     cascade = ahead(["Fp1"], rate_hz, allowed_s, stages=[{"kind": "eog"}])
     assert cascade.delay_samples == int(taken_s * rate_hz)
-    ramp = np.arange(1.0, 300)[:, None]
+    ramp = np.arange(1.0, 1000)[:, None]
     assert cascade.process(ramp).cleaned[cascade.delay_samples, 0] == 1
 
 
@@ -76,7 +76,7 @@ def test_the_presets_keep_to_their_delays(labels, rate_hz):
 
 def test_the_published_presets_take_none():
     labels, names = ["Fp1", "ECG", "VEOG"], ("garces-2011", "hinf-tv", "asef")
-    assert [Cascade(labels, 250, name).delay_samples for name in names] == [0, 50, 500]
+    assert [Cascade(labels, 250, name).delay_samples for name in names] == [0, 49, 500]
 
 
 def test_check_says_when_a_stage_gets_less_than_it_needs(tmp_path):

@@ -65,6 +65,7 @@ def _resume(hum: Hum, tunings: Records, lines: Records) -> None:
     hum.interrupted = hum.skipped_samples = 0.0
     for column in range(int(hum.columns)):
         hum.age_frames[column], hum.missing_samples[column] = 0.0, math.inf
+        hum.limit_uv2[column] = math.inf  # Or hum at its new phase would pass for a transient.
         restart_filters(hum, column)
 
 

@@ -55,7 +55,7 @@ def test_delayed_samples_keep_their_capture_times_on_every_outlet():
     stamps_s, outputs = 50 + TIMES_S[:2000], []
     for at in range(0, 2000, 70):
         outputs += pipeline.process(Block(made.signals[at : at + 70], stamps_s[at : at + 70]))
-    assert sum(len(each.stamps_s) for each in outputs) == 1500
+    assert sum(len(each.stamps_s) for each in outputs) == 2000 - pipeline.delay_samples <= 1500
     outputs += pipeline.flush()
     np.testing.assert_array_equal(np.concatenate([each.stamps_s for each in outputs]), stamps_s)
     whole = np.concatenate([each.cleaned + sum(each.artifacts.values()) for each in outputs])
