@@ -44,7 +44,7 @@ def test_they_stay_within_2_db_for_8_hours():
 def test_with_too_small_a_budget_the_eeg_leaves_on_time_and_health_names_one_that_is_enough():
     rig = Rig(wait_s=0.2)
     (truth, cleaned), _ = rig.run(60)
-    assert len(cleaned) == 15_000 - rig.pipeline.delay_samples == 14_950
+    assert len(cleaned) == 15_000 - rig.pipeline.delay_samples == 15_000 - 50 - 30
     health = rig.pipeline.references[0].health()
     assert health.state == "late"
     assert f"{health.wait_needed_s:g} would be" in rig.pipeline.conditions()["reference_late:ECG"]

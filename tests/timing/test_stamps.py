@@ -43,6 +43,7 @@ def play(pipeline, true_s, stamps_s, burst):
         outputs += pipeline.process(block, true_s[part][-1] + 0.002)
         yield np.concatenate([[], *(each.stamps_s for each in outputs)])
         outputs = []
+    yield np.concatenate([[], *(each.stamps_s for each in pipeline.flush())])
 
 
 def build(**config):

@@ -37,9 +37,8 @@ def test_mne_rejects_bursts_and_bad_stretches_but_not_blinks(tmp_path, own, suff
     assert texts.count("Cue") == len(own or ())
     assert (raw.info["highpass"], raw.info["lowpass"]) == (1, 70)
     rejected = np.isnan(raw.get_data(reject_by_annotation="NaN", verbose="error")[0])
-    assert sorted(
-        {at // 250 for at in np.flatnonzero(rejected) if at % 250 == 75 and at > 7500}
-    ) == [40, 50, 51, 52]
+    # Late in each second: a channel that returns has hum for a moment, which is a burst too.
+    assert [at for at in range(30, 60) if rejected[250 * at + 200]] == [40, 50, 51, 52]
     with pyedflib.EdfReader(str(output)) as reader:
         assert sorted(reader.readAnnotations()[2]) == sorted(texts)
 
@@ -55,9 +54,9 @@ def test_a_wfdb_record_gets_its_events_beside_its_own_annotations(tmp_path):
 def test_a_learning_pass_cleans_the_first_blink_too(tmp_path, preset):
     source, first = write(tmp_path / "in.edf"), round(250 * eventful()[2][0])
     left_uv = []
-    for learn_first in (False, True):
-        output = tmp_path / f"{learn_first}.edf"
-        clean(source, output, {"cascade": {"preset": preset}}, learn_first=learn_first)
+    for as_live in (True, False):
+        output = tmp_path / f"{as_live}.edf"
+        clean(source, output, {"cascade": {"preset": preset}}, as_live=as_live)
         frontal = read_all(output)[0]
         assert len(frontal) == 15_000
         left_uv.append(rms(band(frontal, 250, [1, 10])[first - 50 : first + 50]))

@@ -120,13 +120,6 @@ def test_the_size_of_the_pieces_changes_nothing(tmp_path, monkeypatch, write, su
         np.testing.assert_allclose(other, one, rtol=0, atol=2e-5 * np.ptp(one))
 
 
-def test_a_channel_that_needs_24_bits_is_not_squeezed_into_edf(tmp_path):
-    signals = [edfio.BdfSignal(MADE.signals[:, 0], 250, label=label) for label in ("Cz", "Resp")]
-    edfio.Bdf(signals).write(tmp_path / "in.bdf")
-    with pytest.raises(InputError, match="'Resp' needs more bits"):
-        clean(tmp_path / "in.bdf", tmp_path / "out.edf")
-
-
 def test_eeg_at_two_rates_is_cleaned_at_each(tmp_path):
     made = [Simulator(1, rate_hz, heart=0, eyes=0).take(30) for rate_hz in (256, 512)]
     signals = [

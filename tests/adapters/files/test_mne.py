@@ -34,7 +34,7 @@ def make_raw(first_samp=0, is_dated=True):
 
 
 def expected_uv(preset="default"):
-    return Trial.of(MADE.labels, 250, MADE.signals).clean({"cascade": {"preset": preset}}).cleaned
+    return streamer.clean(MADE.signals, MADE.labels, 250, preset).cleaned
 
 
 @pytest.mark.parametrize("preset", ["default", "bci"])
@@ -50,12 +50,15 @@ def test_clean_raw_changes_only_the_good_eeg_of_a_copy_with_the_delay_out(preset
 def test_a_break_in_a_joined_recording_is_a_gap():
     parts = [make_raw().crop(0, 21.003), make_raw().crop(25.008)]
     joined = mne.concatenate_raws([each.copy() for each in parts])
-    cascade, pieces = streamer.Cascade(MADE.labels, 250), []
-    for part in parts:
-        pieces.append(cascade.process(part.get_data()[:5].T * 1e6).cleaned)
+    cascade = streamer.Cascade(MADE.labels, 250, config={"cascade": {"lookahead_s": 2}})
+    for _ in ("learning", "cleaning"):
+        first = cascade.process(parts[0].get_data()[:5].T * 1e6)
         cascade.skip(0)
+        pieces = [first, cascade.process(parts[1].get_data()[:5].T * 1e6), cascade.flush()]
+        cascade.rewind()
+    wanted_uv = np.vstack([each.cleaned for each in pieces])[cascade.delay_samples :]
     np.testing.assert_allclose(
-        streamer.clean_raw(joined).get_data()[:2].T * 1e6, np.vstack(pieces), atol=1e-3
+        streamer.clean_raw(joined).get_data()[:2].T * 1e6, wanted_uv, atol=1e-3
     )
 
 
@@ -114,9 +117,8 @@ def test_an_edf_becomes_fif_in_volts_with_its_slow_channel_resampled(tmp_path):
 def test_fif_is_replayed(launch, tmp_path):
     make_raw().save(tmp_path / "in_raw.fif")
     launch("run", "--replay", tmp_path / "in_raw.fif", "--speed", 20, "--wait-for-consumer")
-    np.testing.assert_allclose(
-        Client("in_raw-cleaned").take(2000)[0], expected_uv()[:2000], atol=0.05
-    )
+    live_uv = Trial.of(MADE.labels, 250, MADE.signals).clean({}).cleaned
+    np.testing.assert_allclose(Client("in_raw-cleaned").take(2000)[0], live_uv[:2000], atol=0.05)
 
 
 def test_without_mne_the_error_says_what_to_install(tmp_path, monkeypatch):

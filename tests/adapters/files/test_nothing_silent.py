@@ -113,8 +113,11 @@ def test_a_clock_channel_is_refused_by_name_or_kept_exactly(tmp_path):
     rows = np.column_stack([EEG[:, 0], 1.7e9 + STAMPS_S])
     stream = amplifier(rows=rows)._replace(channels=[{"label": "C3"}, {"label": "Timestamp"}])
     source = write_streams(tmp_path / "in.xdf", [stream])
-    with pytest.raises(InputError, match=r"'Timestamp' reaches 1\.7e\+09.*write \.bdf, \.fif"):
+    with pytest.raises(InputError, match=r"'Timestamp' reaches 1\.7e\+09.*write \.csv"):
         clean(source, tmp_path / "out.edf")
+    clean(source, tmp_path / "out.csv")
+    written = np.genfromtxt(tmp_path / "out.csv", delimiter=",", skip_header=1)
+    np.testing.assert_allclose(written[:, -1], rows[:, 1], rtol=0, atol=1e-4)
     clean(source, tmp_path / "out.fif")
     np.testing.assert_array_equal(mne.io.read_raw(tmp_path / "out.fif").get_data()[1], rows[:, 1])
 

@@ -19,6 +19,7 @@ from ...track import Track
 
 _MOST_BLANKS = 1e7
 _LEAST_LEAP_S = 0.05
+_OPENING_S = 3.0
 
 
 def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]:
@@ -26,6 +27,9 @@ def _steady_times_s(track: Track) -> tuple[Block, Floats, list[tuple[int, int]]]
     block = next(track.blocks())
     times_s = np.empty(len(block.stamps_s))
     gaps = StreamClock(track.stream.rate_hz).advance(block.stamps_s, None, times_s)
+    opening_s = block.stamps_s[: round(_OPENING_S * track.stream.rate_hz)]
+    if len(opening_s) > 1 and np.ptp(np.diff(opening_s)) < 0.5 / track.stream.rate_hz:
+        times_s[: len(opening_s)] = opening_s  # They are better than a line with no slope yet.
     return block, np.maximum.accumulate(np.where(np.isnan(times_s), block.stamps_s, times_s)), gaps
 
 
