@@ -77,6 +77,7 @@ def kernel(function: _Function) -> _Function:
         compiled = numba.njit(nogil=True, **OPTIONS)(function)
         return compiled(*arguments)
 
+    call.__qualname__ = function.__name__  # By which pickle finds it.
     return cast(_Function, call)
 
 

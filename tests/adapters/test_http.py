@@ -138,17 +138,17 @@ def test_a_slow_viewer_loses_only_its_own_samples():
     pipeline = Pipeline(Stream("Amp", 250, channels), Config())
     tap, seen, end = Tap(pipeline), [], 0
     tap.read(0, [0])
-    for at in range(0, 7500, 75):
+    for at in range(0, 9000, 75):
         block = Block(MADE.signals[at : at + 75], np.arange(at, at + 75) / 250)
         tap.push(*pipeline.process(block))
         first, samples = tap.read(end, [1, 0])
         end = first + len(samples)
         seen.append(samples)
-    quick = np.concatenate(seen)
-    np.testing.assert_allclose(quick.sum(axis=1), MADE.signals[:, [1, 0]], atol=1e-3)
+    quick, count = np.concatenate(seen), 9000 - pipeline.delay_samples
+    np.testing.assert_allclose(quick.sum(axis=1), MADE.signals[:count, [1, 0]], atol=1e-3)
     first, late = tap.read(0, [1, 0])
-    assert first == 5000
-    np.testing.assert_array_equal(late, quick[5000:])
+    assert first == count - 30 * 250
+    np.testing.assert_array_equal(late, quick[first:])
 
 
 def get(port, path):

@@ -64,7 +64,7 @@ def test_real_spikes_and_discharges_come_through_and_blinks_do_not(data, launch,
         pattern, spiked = np.median(band(signals, rate_hz, [1, 30])[blinks], 0), signals.copy()
         for offset in range(-4, 5):
             spiked[peaks + offset] += pattern * np.exp(-((offset / rate_hz / 0.018) ** 2))
-    launch("run")
+    launch("run", env={"EEG_STREAMER_SOURCE__BUFFER_S": "150"})  # All of it comes at once.
     source, client = make_outlet("Amp", labels, rate_hz, form="double64"), Client("Amp-cleaned")
     source.push_chunk(spiked, (pylsl.local_clock() + np.arange(len(spiked)) / rate_hz).tolist())
     cleaned = client.take(len(spiked))[0]

@@ -29,7 +29,7 @@ def run(launch, tmp_path):
 def test_health_has_its_fields_and_a_stop_leaves_offline(run, broker):
     listener, daemon = broker.start().subscribe(), run(broker.url)
     health = listener.health(lambda health: health["samples_out"] > 1000)
-    assert (health["state"], health["samples_lost"], health["delay_ms"]) == ("running", 0, 0)
+    assert (health["state"], health["samples_lost"], health["delay_ms"]) == ("running", 0, 120)
     assert health["samples_in"] >= health["samples_out"]
     assert health["measured_rate_hz"] == pytest.approx(250)
     assert health["mains_hz"] == pytest.approx(50, abs=0.2)

@@ -14,6 +14,7 @@ from streamer import Cascade, Config
 from streamer.adapters.files.cleaning import Job, clean_file
 from streamer.evaluation.simulator import Simulator
 from tests.support import ROOT
+from tests.support.cascades import clean_live
 from tests.support.files import write_psg
 from tests.support.processes import COMMAND, Client, Outlet, make_outlet
 from tests.support.signals import brain
@@ -62,7 +63,7 @@ def test_a_given_rate_makes_an_irregular_stream_usable(launch):
     launch("run", "--rate", 250)
     client = Client("Amp-cleaned")
     source.push_chunk(made.signals, (pylsl.local_clock() + np.arange(2000) / 250).tolist())
-    expected = Cascade(made.labels, 250).process(made.signals).cleaned
+    expected = clean_live(Cascade(made.labels, 250), made.signals).cleaned
     np.testing.assert_allclose(client.take(2000)[0], expected, atol=1e-3)
     assert client.info.nominal_srate() == 250
 

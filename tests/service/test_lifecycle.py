@@ -96,7 +96,7 @@ def test_a_reference_is_picked_up_by_type_late_and_again_after_it_dies(launch, b
                 and h["stages"]["ecg"]["state"] == "no_reference"
             )
         )
-        assert health["delay_ms"] == 1500
+        assert health["delay_ms"] == 1500 + 120
         strap = launch("Strap", "--ecg", program=DEVICE)
         listener.health(lambda health: health["stages"]["ecg"]["removed_rms_uv"] > 2)
         strap.kill()
