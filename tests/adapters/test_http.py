@@ -24,7 +24,7 @@ from streamer.signals.streams import Block, Channel, Stream
 from tests.support.processes import command, wait_for
 
 TOKEN = "a-token-of-enough-letters"
-MADE = Simulator(2).take(30)
+MADE = Simulator(2).take(36)
 
 
 def ask(requests, health=None, **settings):
