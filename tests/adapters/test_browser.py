@@ -65,7 +65,7 @@ def test_the_demo_draws_everything_on_a_phone_and_asks_no_other_host(launch, pag
     expect(page.locator("#stages")).to_contain_text("mainsactive")
     for drawn in (
         ["traces", RAW],
-        ["traces", CLEANED],
+        ["traces", *CLEANED_OVER_RAW],
         ["estimates", MAINS],
         ["spectrum", *CLEANED_OVER_RAW],
     ):
@@ -198,7 +198,7 @@ def test_pause_keeps_its_picture_and_leaves_no_hole_and_the_clock_is_the_walls(
     launch("simulate")
     open_view(launch, page, width_px)
     page.get_by_label("From").select_option("F3")
-    wait_for(lambda: page.evaluate(COVERED, ["traces", CLEANED]) > 0.9)
+    wait_for(lambda: page.evaluate(COVERED, ["traces", *CLEANED_OVER_RAW]) > 0.9)
     shown = datetime.datetime.strptime(wait_for(lambda: written(page, r"\d\d:"))[-1][0], "%H:%M:%S")
     assert (datetime.datetime.now() - shown).seconds < 60
 
@@ -214,7 +214,7 @@ def test_pause_keeps_its_picture_and_leaves_no_hole_and_the_clock_is_the_walls(
     assert page.evaluate(PICTURE) == picture
     page.get_by_label("Pause").uncheck()
     frames_pass(3)
-    assert page.evaluate(COVERED, ["traces", CLEANED]) > 0.9
+    assert page.evaluate(COVERED, ["traces", *CLEANED_OVER_RAW]) > 0.9
     assert not written(page, "Fp2")
     expect(page.get_by_label("From")).to_have_value("F3")
 
