@@ -73,7 +73,9 @@ class Account:
         """Call it every few seconds, with the time reached and the samples since the last call."""
         span_s = sample_count / self.pipeline.rate_hz
         self.duration_s += span_s
-        for stage, status in self.pipeline.cascade.status().items():
+        # Once the delay has been emptied, the stages tell of its padding.
+        statuses = {} if self.pipeline.is_drained else self.pipeline.cascade.status()
+        for stage, status in statuses.items():
             if status.problem:
                 key = stage, status.problem
                 self.problems_s[key] = self.problems_s.get(key, 0.0) + span_s

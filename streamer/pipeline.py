@@ -107,11 +107,11 @@ class Pipeline:
         self._behind = _BlockDelay(self.cascade.delay_samples, len(self.scales_uv))
         extra = len(self.whole_montage.labels) - len(self.scales_uv)
         self._references_behind = DelayLine(self.cascade.delay_samples, extra, np.nan)
-        self._is_empty = True
+        self.is_drained = True
 
     def process(self, block: Block, arrived_s: float | None = None) -> list[Output]:
         """Take a block, and return what is ready to leave. Only live blocks have `arrived_s`."""
-        self._is_empty = False
+        self.is_drained = False
         if not self._even:
             return self._take(block, block.stamps_s, arrived_s)
         ready = self._even.take(block, arrived_s) if len(block.stamps_s) else None
@@ -128,14 +128,14 @@ class Pipeline:
 
     def process_gapless(self, block: Block) -> list[Output]:
         """As `process`, but faster, for a file whose format rules out gaps."""
-        self._is_empty = False
+        self.is_drained = False
         return self.process(block) if self.references else self._clean(block, None)
 
     def flush(self) -> list[Output]:
         """Return what a delay still holds."""
-        if self._is_empty:  # The stages would count the padding as time.
+        if self.is_drained:  # The stages would count the padding as time.
             return []
-        self._is_empty = True
+        self.is_drained = True
         held = self._even.flush() if self._even else None
         outputs = self._take(*held, None) if held else []
         self.clock.settle()

@@ -30,7 +30,7 @@ def removed(account: Account, config: Config) -> str:
         else:
             absent.append(account.purpose(stage))
     text = f"{', '.join(found) or 'Nothing'}."
-    text += f" It found no {' or '.join(absent)} to remove." * bool(absent)
+    text += f" It found no {', and no '.join(absent)}." * bool(absent)
     if filters := config.cascade.prefilter():
         text += f" The EEG was also filtered: {filters}."
     text += " Bad channels were filled in." * config.cascade.interpolate

@@ -80,7 +80,7 @@ def _opening(summary: Summary, config: Config, alone: Mapping[str, Sequence[str]
     span = span * bool(summary.details.start_time) + f", starting on {day}" * (
         day not in (None, _NO_DATE)
     )
-    nothing = "Nothing. No band rose, and slow waves and spindles kept their power."
+    nothing = "Nothing. No band rose by much, and slow waves and spindles kept their power."
     return (
         f"<p>{figures.clock(round(account.duration_s))} of EEG at "
         f"{summary.pipeline.rate_hz:g} Hz{span}: {escape(listing(summary.labels))}.</p>"

@@ -147,3 +147,9 @@ def test_an_xdf_with_clock_resets_has_its_hum_its_length_and_its_lost_marker(dat
 def test_labels_can_be_told_apart():
     for form in ("EXG Channel {}", "EEG Electrode number {}"):
         assert len({short(form.format(at)) for at in range(16)}) == 16
+
+
+def test_the_end_of_a_recording_is_no_fault_of_its_lead(tmp_path):
+    remarks = clean(write_psg(tmp_path / "in.edf"), tmp_path / "out.edf")
+    assert any("found a pulse of" in each for each in remarks)
+    assert not [each for each in remarks if "lead ECG" in each]
