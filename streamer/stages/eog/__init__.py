@@ -28,7 +28,7 @@ __all__ = ["EogSettings", "EogStage"]
 _LEAST_RATE_HZ = 40.0  # Below it, a blink is two or three samples.
 # The only numbers on the networks that are set by hand. Less spares more brain, and leaves more of
 # the eyes. For the blink source and the leads' three, of which the later hold more brain.
-_GATE_BIASES = 0.0, 0.0, -0.8, -0.8
+_GATE_BIASES = -0.45, -0.1, -0.6, -0.6
 _USUAL = LOOKAHEADS[1]
 _REPORT_S = 30.0  # For which a blink that was left in is reported.
 

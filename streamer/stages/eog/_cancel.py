@@ -18,7 +18,7 @@ from streamer.stages.eog._features import describe
 from streamer.stages.eog._leads import adapt, fit_lead_sources, share_lead_sizes
 from streamer.stages.eog._network import run_gate
 from streamer.stages.eog._sleep import judge_sleep
-from streamer.stages.eog._source import estimate_eye
+from streamer.stages.eog._source import estimate_eye, follow_fit
 from streamer.stages.eog._state import FRAMES, QUICK, SENSORS, SOURCES, Blinks, Eyes, Montage
 from streamer.support.compiled import Floats, Records, helper, inlined, kernel
 from streamer.support.delay import delay
@@ -71,6 +71,7 @@ def _estimate(montage: Montage, sources: Records, gates: Records, blinks: Blinks
         if index:
             taken_change = blink.eye_change * dot(source.filter[:], blink.loading_uv[:])
         estimate_eye(montage, source, taken_change, total_uv)
+    follow_fit(montage, sources)
 
 
 @inlined

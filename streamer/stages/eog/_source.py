@@ -23,6 +23,7 @@ from streamer.stages.eog._state import (
     RISES_S,
     SENSORS,
     SLEEP_OR_DISEASE,
+    SLOW,
     SMOOTHER_MIX,
     SMOOTHERS,
     TINY,
@@ -30,7 +31,7 @@ from streamer.stages.eog._state import (
     Montage,
     Source,
 )
-from streamer.support.compiled import Floats, helper
+from streamer.support.compiled import Floats, Records, helper
 
 DEAD_ZONE = 0.07  # So that a shut gate changes nothing at all, and an open one leaves nothing.
 LEAK_RANGE = 0.4
@@ -38,7 +39,8 @@ LEAK_RANGE = 0.4
 LEAKS_HZ = {"blinks": (0.125, 1.8), "leads": (0.5, 0.0)}
 _SPENT = 1e-3  # Deviations.
 _LOST_LEAK = 0.08  # Once the source is gone.
-_DRIFT_LEAK, _UNSHOWN_S, _UNSHOWN_Z = 0.1, 6.0, 3.0
+_FIT_S, _BRAIN_Z2, _MOST_EXCESS = 0.1, 5.0, 2.5
+_DRIFT_LEAK, _UNSHOWN_S = 0.15, 20.0
 
 
 def _parabola(reach: int) -> Floats:
@@ -99,10 +101,28 @@ def _rise(source: Source) -> float:
 def _drift_leak(source: Source, keep: float, change: float) -> float:
     """A level that the scalp keeps failing to show is a lead's own drift, and leaks away."""
     source.shown = keep * source.shown + change
-    share = source.eye * (source.eye - source.shown) / (source.eye**2 + _UNSHOWN_Z**2)
+    share = source.eye * (source.eye - source.shown) / (source.eye**2 + 1)
     share = min(max(share, -1.0), 1.0) * source.context[0]  # As far as the pattern is known.
     source.unshown_share += FRAME_S / _UNSHOWN_S * (share + TINY - source.unshown_share)
-    return _DRIFT_LEAK * min(max(5 * source.unshown_share - 0.6, 0.0), 1.0)
+    return _DRIFT_LEAK * min(max(10 * source.unshown_share - 0.3, 0.0), 1.0)
+
+
+@helper
+def follow_fit(montage: Montage, sources: Records) -> None:
+    """What the scalp shows far beyond all the sources is brain, which leaks into them too."""
+    scalp_z2 = explained_z2 = 0.0
+    for sensor in range(int(montage.first_lead)):
+        column = int(montage.column[sensor])
+        weight = montage.is_ready[sensor] / (montage.usual_uv2[SLOW, column] + TINY)
+        scalp_z2 += weight * montage.sensor_band_uv[SLOW, sensor] ** 2
+        for index in range(len(sources)):
+            source = sources[index]
+            explained_z2 += weight * source.is_live * (source.band * source.pattern_uv[column]) ** 2
+    follow = montage.frame_s / _FIT_S
+    montage.scalp_z2 += follow * (scalp_z2 + TINY - montage.scalp_z2)
+    montage.explained_z2 += follow * (explained_z2 + TINY - montage.explained_z2)
+    allowed_z2 = _BRAIN_Z2 * montage.ready_eeg + _MOST_EXCESS * montage.explained_z2 + TINY
+    montage.fit = 1 / (1 + min(montage.scalp_z2 / allowed_z2, 100.0) ** 4)
 
 
 @helper
@@ -126,7 +146,7 @@ def estimate_eye(montage: Montage, source: Source, taken_change: float, total_uv
     leak += (source.leaks_hz[0] + (1 - source.gate) * source.leaks_hz[1]) * FRAME_S
     leak = leak if source.is_live and source.share else _LOST_LEAK
     drive = _change(montage, source, due) - taken_change + leak * _rise(source)
-    drive *= source.gate * source.share
+    drive *= source.gate * source.share * montage.fit
     keep = (1 - leak) * (source.eye_bound > _SPENT)
     if source.is_lead:
         keep *= 1 - _drift_leak(source, keep, source.check_rises[due % FRAMES] - taken_change)

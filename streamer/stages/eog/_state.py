@@ -91,6 +91,9 @@ class Montage(_MontageSettings, _MontageScratch):
     has_moved: float  # Blinks have shown that the electrodes lie elsewhere now.
     has_first_blinks: float
     sleep_log_odds: float  # 0 without leads.
+    scalp_z2: float  # The EEG's slow power lately, over its usual one,
+    explained_z2: float  # and that of the sources' patterns.
+    fit: float  # From 1, if they explain it, to 0.
 
     is_ready: BySensor
     sensor_rise_uv: BySensor
