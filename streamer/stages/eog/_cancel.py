@@ -18,7 +18,7 @@ from streamer.stages.eog._features import describe
 from streamer.stages.eog._leads import adapt, fit_lead_sources, share_lead_sizes
 from streamer.stages.eog._network import run_gate
 from streamer.stages.eog._sleep import judge_sleep
-from streamer.stages.eog._source import estimate_eye, follow_fit
+from streamer.stages.eog._source import estimate_eye, follow_fit, follow_unit
 from streamer.stages.eog._state import FRAMES, QUICK, SENSORS, SOURCES, Blinks, Eyes, Montage
 from streamer.support.compiled import Floats, Records, helper, inlined, kernel
 from streamer.support.delay import delay
@@ -51,6 +51,7 @@ def _refit(montage: Montage, sources: Records, blinks: Blinks) -> None:
     for index in range(SOURCES):
         for sensor in range(0 if sources[index].is_live else SENSORS):
             sources[index].filter[sensor] = 0.0
+        follow_unit(sources[index])
     montage.is_stale = montage.has_moved = montage.has_first_blinks = 0.0
 
 

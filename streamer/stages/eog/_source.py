@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from streamer.stages.eog._background import multiply
+from streamer.stages.eog._background import dot, multiply
 from streamer.stages.eog._state import (
     FRAME_S,
     FRAMES,
@@ -67,6 +67,19 @@ def fit_check(montage: Montage, source: Source, pattern_uv: Floats) -> None:
     for sensor in range(SENSORS):
         source.scalp_filter[sensor] = source.check[sensor] / math.sqrt(source.visibility)
         source.check[sensor] /= source.visibility + 1e-3
+
+
+@helper
+def follow_unit(source: Source) -> None:
+    """A new filter measures in a new unit. Or a blink would fall by less than it had risen."""
+    scale = dot(source.filter[:], source.last_loading_uv[:])
+    for frame in range(FRAMES):
+        source.rises[frame] *= scale
+    for at in range(len(RISES_S)):
+        source.risen[at] *= scale
+    source.eye, source.shown = scale * source.eye, scale * source.shown
+    for sensor in range(SENSORS):
+        source.last_loading_uv[sensor] = source.loading_uv[sensor]
 
 
 @helper

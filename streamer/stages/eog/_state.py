@@ -186,7 +186,8 @@ class Source(_SourceSettings, _SourceScratch):
     shown: float  # The same with an open gate, from the scalp alone.
     unshown_share: float  # Of the estimate, lately.
 
-    loading_uv: BySensor  # Its pattern over the sensors that its filter reads.
+    loading_uv: BySensor  # Its pattern over the sensors that its filter reads,
+    last_loading_uv: BySensor  # and the same before the last fit.
     leads_uv2: SensorBySensor  # Weighted sums of products while it is active.
     chance_uv2: SensorBySensor  # With squared weights, which gives the fit's variance.
     cross_uv2: Annotated[Floats, (LEADS, ROW_LENGTH)]
