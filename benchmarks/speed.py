@@ -98,6 +98,21 @@ def against_asr() -> None:
     )
 
 
+def bad_channel_cost() -> None:
+    """Against `bci` less its search for noisy channels. One channel is noisy half of the time."""
+    simulator = Simulator(64, 500)
+    signals = simulator.take(120).signals
+    signals[30_000:, 3] += 200 * np.random.default_rng(0).standard_normal(30_000)
+    extras = {"cascade": {"interpolate": True, "rereference": "average"}}
+    for size in (1, 250):
+        pair = [Cascade(simulator.labels, 500, "bci", each) for each in (None, extras)]
+        pair[0]._screen._state["finds_noisy"] = 0
+        parts = [cut(part, size) for part in cut(signals, 1000)]
+        times_s = np.array([[timed(each.process, part) for each in pair] for part in parts])[10:]
+        share = np.median(times_s[:, 1] / times_s[:, 0]) - 1
+        print(f"finding, filling in and re-referencing, {size} samples a call: bci {share:+.0%}")
+
+
 def by_channels() -> None:
     for channels in (1, 16, 64, 128, 256):
         cascade, made = warmed(channels, 2000, 10)
@@ -135,6 +150,7 @@ if __name__ == "__main__":
         against_ezmsg(1, 500, with_leads)
         against_ezmsg(250, 20, with_leads)
     against_asr()
+    bad_channel_cost()
     guard_cost()
     against_padasip()
     by_channels()

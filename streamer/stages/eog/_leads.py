@@ -32,6 +32,7 @@ _LARGEST_Z = 35.0  # Beyond it an event counts for no more.
 _BLINK_DISCOUNT = 30.0  # Blinks have a pattern of their own, so they give way to glances.
 _PRIOR = 13.0  # The evidence at which half of a source's pattern is used.
 _LEAST_S = 0.7  # Of activity. In a single event, another artifact may have come by chance.
+_PROVEN_S = 1.5  # Or the first glance would lose only its return, and leave an offset.
 _REACH_Z2 = 7.0  # A source that no EEG channel shows this clearly is the lead's own.
 _BRAIN_SHARE = 0.22  # Of the EEG's background. A later source that would take more is brain.
 _USUAL_ERROR = 2.2  # Times the usual power. With larger errors, the brain has an event of its own.
@@ -201,7 +202,8 @@ def fit_lead_sources(montage: Montage, sources: Records, blink_counts: Floats) -
     by_sensor, blink = montage.scratch[:], sources[0]
     for index in range(1, SOURCES):
         source = sources[index]
-        source.is_live, source.share = index <= montage.ready_leads and montage.ready_eeg > 0, 1.0
+        source.is_live = index <= montage.ready_leads and montage.ready_eeg > 0
+        source.share = 1 / (1 + (_PROVEN_S / (source.active_s + 1e-9)) ** 4)
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
         if montage.has_moved:
             source.active_s *= _MOVED_KEEP

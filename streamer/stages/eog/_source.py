@@ -40,7 +40,7 @@ LEAKS_HZ = {"blinks": (0.125, 1.8), "leads": (0.5, 0.0)}
 _SPENT = 1e-3  # Deviations.
 _LOST_LEAK = 0.08  # Once the source is gone.
 _FIT_S, _BRAIN_Z2, _MOST_EXCESS = 0.1, 5.0, 2.5
-_DRIFT_LEAK, _UNSHOWN_S = 0.15, 20.0
+_DRIFT_LEAK, _UNSHOWN_S, _WILD_Z = 0.15, 20.0, 15.0
 
 
 def _parabola(reach: int) -> Floats:
@@ -115,7 +115,8 @@ def _drift_leak(source: Source, keep: float, change: float) -> float:
     """A level that the scalp keeps failing to show is a lead's own drift, and leaks away."""
     source.shown = keep * source.shown + change
     share = source.eye * (source.eye - source.shown) / (source.eye**2 + 1)
-    share = min(max(share, -1.0), 1.0) * source.context[0]  # As far as the pattern is known.
+    share = min(max(share, -1.0), 1.0) * source.context[0]  # As far as the pattern is known,
+    share /= 1 + (source.shown / _WILD_Z) ** 2 / (1 + source.eye**2 / 25)  # and the scalp is calm.
     source.unshown_share += FRAME_S / _UNSHOWN_S * (share + TINY - source.unshown_share)
     return _DRIFT_LEAK * min(max(10 * source.unshown_share - 0.3, 0.0), 1.0)
 

@@ -40,9 +40,9 @@ def _adapt(hum: Hum, tuning: Tuning, line: Line, columns: int) -> None:
     if line.is_subtracted:
         direct = tuning.direct / (1 + line.image_share)
         for column in range(columns):
-            real, imag = hum.white_uv[column] * turn.real, hum.white_uv[column] * turn.imag
-            line.sum_real_uv[column] += line.real_uv[column] + real
-            line.sum_imag_uv[column] += line.imag_uv[column] + imag
+            line.sum_real_uv[column] += line.real_uv[column] + hum.white_uv[column] * turn.real
+            line.sum_imag_uv[column] += line.imag_uv[column] + hum.white_uv[column] * turn.imag
+            real, imag = hum.pull_uv[column] * turn.real, hum.pull_uv[column] * turn.imag
             gain, slope_gain = line.gain[column], line.slope_gain[column]
             slope_real = line.slope_real_uv[column] + slope_gain * real
             slope_imag = line.slope_imag_uv[column] + slope_gain * imag

@@ -48,6 +48,7 @@ class Hum(_HumSettings, _HumScratch):
     calm_level_uv: Row  # The same without the transients.
     calm_second_level_uv: Row
     white_uv: Row
+    pull_uv: Row  # The same with transients clipped, which moves the notches.
     energy_uv2: Row  # Of that, in this frame.
     clipped_uv2: Row
     limit_uv2: Row  # A sample with more power belongs to a transient.

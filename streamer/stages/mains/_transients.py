@@ -42,7 +42,10 @@ def whiten(hum: Hum, values: Floats) -> None:
         is_calm, is_transient = white**2 <= hum.limit_uv2[column], white**2 > hum.limit_uv2[column]
         hum.calm_level_uv[column] = level + share * (change if is_calm else TINY)
         hum.calm_second_level_uv[column] += share * (second_change if is_calm else TINY)
+        # Not 0, or at a phase that is always left out the estimate could run away unseen.
+        pull_uv = math.copysign(math.sqrt(hum.limit_uv2[column]) / 2, white)
         hum.white_uv[column] = white = white if is_calm else 0.0
+        hum.pull_uv[column] = pull_uv if is_transient else white
         hum.energy_uv2[column] += white * white
         clip_uv2 = hum.limit_uv2[column] / _LIMIT_RATIO
         hum.clipped_uv2[column] += min(white * white, clip_uv2)
