@@ -13,10 +13,11 @@ import mne
 import numpy as np
 import wfdb
 
-from streamer import Cascade
+from streamer import Cascade, clean
 from streamer.adapters import plots
 from streamer.adapters.report.figures import CLEANED
 from tests.support.browser import chromium
+from tests.support.cascades import clean_live
 from tests.support.processes import COMMAND
 
 FOLDER, DATA = Path(__file__).parent, Path(os.environ["EEG_STREAMER_DATA"])
@@ -34,9 +35,10 @@ def slp41() -> tuple[list[str], float, np.ndarray]:
 
 def corpus(name: str, part: int = 0) -> tuple[list[str], float, np.ndarray]:
     spec = json.loads((DATA / "corpus/cases.json").read_text())[name]["parts"][part]
-    case, rig = np.load(DATA / f"corpus/recordings/{spec['file']}.npz"), spec["eeg"] | spec["leads"]
-    columns = [list(case["labels"]).index(label) for label in rig.values()]
-    return list(rig), float(case["rate"]), case["x"][:, columns].astype(float)
+    case = np.load(DATA / f"corpus/recordings/{spec['file']}.npz")
+    montage = spec["eeg"] | spec["leads"]
+    columns = [list(case["labels"]).index(label) for label in montage.values()]
+    return list(montage), float(case["rate"]), case["x"][:, columns].astype(float)
 
 
 def panel(axes, title, recording, span_s, start_s=None, channel=0, stage="eog") -> None:
@@ -88,13 +90,12 @@ def beside_ica(*people: tuple) -> None:
             float(case["rate"]),
             case["x"].astype(float),
         )
-        signals -= Cascade(labels, rate_hz).process(signals).artifacts["mains"]  # ICA would add it.
+        signals -= clean(signals, labels, rate_hz).artifacts["mains"]  # ICA would add it.
         blinks = case["events"]
         start_s = blinks[len(blinks) // 2] / rate_hz - 2
-        ahead = Cascade(labels, rate_hz, config={"cascade": {"lookahead_s": 0.1}})
         outputs = {
-            f"{title}: no delay": Cascade(labels, rate_hz).process(signals).cleaned[:, 0],
-            "With 0.1 s of look-ahead": ahead.process(signals).cleaned[ahead.delay_samples :, 0],
+            f"{title}: live": clean_live(Cascade(labels, rate_hz), signals).cleaned[:, 0],
+            "As a file": clean(signals, labels, rate_hz).cleaned[:, 0],
             "ICA, offline": by_ica(labels, rate_hz, signals, blinks),
         }
         shown = np.arange(round(start_s * rate_hz), round((start_s + 8) * rate_hz))
@@ -115,7 +116,7 @@ def beside_ica(*people: tuple) -> None:
 
 
 def traces() -> None:
-    beside_ica(("A usual child", "child-v196"), ("The worst of 14 children", "child-v284"))
+    beside_ica(("A usual adult", "frontal-a0"), ("The worst of 14 children", "child-v200"))
     pair(
         "mains",
         "mains",
