@@ -164,3 +164,17 @@ def test_the_rate_flag_reaches_clean_and_replay(launch, tmp_path):
     client = Client("in")
     np.testing.assert_array_equal(client.take(1000)[0], EEG[:1000])
     assert client.info.nominal_srate() == 250
+
+
+def test_a_row_of_dashes_for_units_is_no_sample(tmp_path):
+    recording = open_recording(saved(tmp_path, "\n".join([HEADER, "-,-,-,", *ROWS])))
+    assert (recording.frame_count, notes_of(recording)[0][0]) == (3000, 2)
+
+
+@pytest.mark.parametrize("row", [0, 1500])
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#NAME?"])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_not_dropped(tmp_path, error, row):
+    rows = ROWS.copy()
+    rows[row] = error + rows[row][rows[row].index(",") :]
+    with pytest.raises(InputError, match=f"line {row + 2}: column 'time'"):
+        open_recording(saved(tmp_path, "\n".join([HEADER, *rows])))

@@ -14,11 +14,10 @@ from streamer.errors import InputError
 from streamer.support.compiled import Flags, Floats, Integers
 
 from ._columns import MISSING, read_columns
-from ._layout import is_blank, read_layout
+from ._layout import COMMENT, is_blank, read_layout
 from ._lines import last_lines, pieces_of
 from ._times import clock_seconds
 
-_COMMENT = re.compile(r"(?m)^(?:%|#(?!N/A)).*")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 # With a decimal point. One group after a comma and nothing more could be a decimal comma.
@@ -67,7 +66,7 @@ class Table:
             if line == 1:
                 top = self.layout.top_lines
                 line, text = top + 1, "".join(text.split("\n", top)[top:])
-            text = _COMMENT.sub("", text) if "#" in text or "%" in text else text
+            text = COMMENT.sub("", text) if "#" in text or "%" in text else text
             text += "\n" * (not text.endswith("\n"))
             try:
                 cells = self._split(line, text, numeric)

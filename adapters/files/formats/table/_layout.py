@@ -15,6 +15,8 @@ from ._lines import find_encoding, pieces_of
 _SAMPLE_ROWS = 400
 _MOST_NAME_CHARACTERS = 1000
 _NUMBER = re.compile(r"[-+]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eE][-+]?\d++)?")
+# A spreadsheet's errors, such as #N/A and #DIV/0!, start no comment.
+COMMENT = re.compile(r"(?m)^(?!#N/A|#[A-Z/0]+[!?])[%#].*")
 # Also with groups of digits, another minus sign, brackets or a unit.
 _AMOUNT = re.compile(
     r"[-+\u2212\u2013(]?\s?[.,]?\d[\d.,'\u2019\s]*+(?:[eE][-+\u2212]?\d++)?\s?(?:\)|%|[mnuµμ]?V)?"
@@ -35,7 +37,7 @@ def is_blank(row: list[str]) -> bool:
 
 
 def is_comment(row: list[str]) -> bool:
-    return bool(row) and row[0].startswith(("%", "#")) and not row[0].startswith("#N/A")
+    return bool(row and COMMENT.match(row[0]))
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def read_layout(path: Path) -> Layout:
     while (
         above
         and not is_comment(rows[above[-1]])
-        and re.fullmatch(r"[\d\s:.,T-]+", rows[above[-1]][0])
+        and re.fullmatch(r"\s*-?\d[\d\s:.,T-]*", rows[above[-1]][0])
     ):
         first = above.pop()
     units = rows[above.pop()] if len(above) > 1 and _is_unit_row(rows[above[-1]]) else []
