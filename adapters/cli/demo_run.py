@@ -16,6 +16,7 @@ from streamer.evaluation.simulator import Simulator
 from streamer.service.ports import SourceLostError
 from streamer.service.threads import in_thread
 
+from ..compiling import build_pipeline
 from ..daemon import build_service, run_until_stopped
 from ..lsl.broadcast import broadcast
 from ..lsl.inlet import LslFinder, LslSource
@@ -77,13 +78,17 @@ def run_demo(config: Config, duration_s: float | None) -> None:
     view = DemoView(lambda: judge.score)
     service = build_service(config, [view], view.show_address)
 
+    def simulate() -> None:
+        build_pipeline(track.stream, config)  # The compiler would starve a running simulator.
+        broadcast([track], timeline, stop)
+
     def judge_until_done() -> None:
         with contextlib.suppress(SourceLostError):
             judge.run(math.inf if duration_s is None else duration_s)
 
     async def everything() -> None:
         helpers = [
-            in_thread(lambda: broadcast([track], timeline, stop)),
+            in_thread(simulate),
             in_thread(judge_until_done),
         ]
         for helper in helpers:

@@ -166,7 +166,8 @@ def test_an_outlet_that_blocks_makes_the_daemon_exit_non_zero(launch, tmp_path):
     Client("Amp-cleaned").take(10)
     (tmp_path / "hang").touch()
     assert daemon.wait() == 1
-    assert "max_buflen=0" in daemon.log
+    assert "the sample thread hangs" in daemon.log
+    assert "push_or_hang" in daemon.log
 
 
 PLAYER = """

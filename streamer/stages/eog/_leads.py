@@ -33,6 +33,7 @@ _BLINK_DISCOUNT = 30.0  # Blinks have a pattern of their own, so they give way t
 _PRIOR = 13.0  # The evidence at which half of a source's pattern is used.
 _LEAST_S = 0.7  # Of activity. In a single event, another artifact may have come by chance.
 _PROVEN_S = 1.5  # Or the first glance would lose only its return, and leave an offset.
+_ASLEEP_LOG_ODDS = 0.8  # By then the later sources, which hold more brain, have faded out.
 _REACH_Z2 = 7.0  # A source that no EEG channel shows this clearly is the lead's own.
 _BRAIN_SHARE = 0.22  # Of the EEG's background. A later source that would take more is brain.
 _USUAL_ERROR = 2.2  # Times the usual power. With larger errors, the brain has an event of its own.
@@ -204,6 +205,8 @@ def fit_lead_sources(montage: Montage, sources: Records, blink_counts: Floats) -
         source = sources[index]
         source.is_live = index <= montage.ready_leads and montage.ready_eeg > 0
         source.share = 1 / (1 + (_PROVEN_S / (source.active_s + 1e-9)) ** 4)
+        if index > 1:
+            source.share *= min(max(1 - montage.sleep_log_odds / _ASLEEP_LOG_ODDS, 0.0), 1.0)
         overlap = dot(source.filter[:], blink.loading_uv[:]) if blink.is_live else 0.0
         if montage.has_moved:
             source.active_s *= _MOVED_KEEP
