@@ -37,6 +37,8 @@ def test_training_makes_the_same_estimate_as_the_stage(head):
 
     layout = Layout(rate_hz, ("Fp1",), 1, lookahead_samples=2 * lookahead.frames)
     stage, live = EogStage(layout, weights=weights), []
+    # The shortest look-ahead is no whole number of training's frames.
+    stage._montage["frame_samples"], stage._montage["frame_s"] = 2, FRAME_S
     for frame in signals.reshape(-1, 2, 1):
         stage.process(frame.copy(), np.zeros((2, 1)))
         live.append(stage._sources["eye"][0])
